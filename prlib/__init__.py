@@ -1,0 +1,37 @@
+"""Phase retrieval with randomized overrelaxation.
+
+A replication of M. Köhl, A. A. Minkevich and T. Baumbach, Opt. Express 20, 17093 (2012).
+Equation numbers throughout the package are that paper's.
+"""
+
+from prlib import metrics, objects, operators
+from prlib.algorithms import ER, HIO, RAAR, RRR, DifferenceMap, Polynomial, Rule
+from prlib.problem import Problem, UniquenessWarning
+from prlib.recommended import RECOMMENDED
+from prlib.reconstruction import Run, Solver, reconstruct
+from prlib.schedule import Block, Schedule
+from prlib.trials import Study, run_trials
+
+__version__ = "1.0.0"
+__all__ = [
+    "ER",
+    "HIO",
+    "RAAR",
+    "RECOMMENDED",
+    "RRR",
+    "Block",
+    "DifferenceMap",
+    "Polynomial",
+    "Problem",
+    "Rule",
+    "Run",
+    "Schedule",
+    "Solver",
+    "Study",
+    "UniquenessWarning",
+    "metrics",
+    "objects",
+    "operators",
+    "reconstruct",
+    "run_trials",
+]

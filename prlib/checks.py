@@ -1,0 +1,152 @@
+"""Input checks. Each returns a clean copy, or raises a ValueError that names cause and remedy."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import psutil
+from numpy.typing import ArrayLike, NDArray
+
+T = TypeVar("T")
+Shape = tuple[int, ...]
+BYTES_PER_PIXEL = 128  # a problem and one reconstruction of it, with room for temporaries
+GAP_CODES = (2**31 - 1, 2**32 - 1)  # what detectors write where they have no pixel
+
+
+def count(name: str, value: Any, least: int = 0) -> int:
+    """A whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float = -math.inf) -> float:
+    """A finite real number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    if float(value) < least:
+        raise ValueError(f"{name} must be at least {least:g}, not {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: T, options: Sequence[Any]) -> T:
+    """One of `options`."""
+    if value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def pixel_limit() -> int:
+    """The most pixels that this machine's memory can reconstruct."""
+    return max(256**3, psutil.virtual_memory().total // BYTES_PER_PIXEL)
+
+
+def fits_in_memory(name: str, shape: Shape) -> None:
+    """Refuse a shape before anything of its size is allocated."""
+    if math.prod(shape) > pixel_limit():
+        raise ValueError(
+            f"{name}: shape {shape} is too large, as the limit in this machine's memory is "
+            f"{pixel_limit():,} pixels; cut out the part around the peak (--crop)"
+        )
+
+
+def array(name: str, values: ArrayLike, shape: Shape | None = None) -> NDArray[Any]:
+    """Numbers in at most three dimensions. Axes of length 1 need not match `shape`."""
+    values = np.asarray(values)
+    if values.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must hold numbers, not {values.dtype}")
+    sides = values.squeeze().shape
+    if shape is not None:
+        if sides != tuple(n for n in shape if n != 1):
+            raise ValueError(
+                f"{name} has shape {values.shape} but the data have {shape}; "
+                "give both on the same grid"
+            )
+        return values.reshape(shape)
+    if not 1 <= len(sides) <= 3 or values.size == 0:
+        raise ValueError(f"{name} has shape {values.shape}; give a 2D or 3D array")
+    fits_in_memory(name, values.shape)
+    return values
+
+
+def field(name: str, values: ArrayLike, shape: Shape | None = None) -> NDArray[Any]:
+    """Finite real or complex values."""
+    values = array(name, values, shape)
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} holds NaN or infinite values; replace them with numbers")
+    kind = values.dtype.kind
+    single = kind in "fc" and np.finfo(values.dtype).bits <= 32
+    return values.astype(
+        np.result_type("f4" if single else "f8", "c8" if kind == "c" else "f4"), "C"
+    )
+
+
+def mask(name: str, values: ArrayLike, shape: Shape) -> NDArray[Any]:
+    """True where `values` is not zero."""
+    values = array(name, values, shape)
+    if np.isnan(values).any():
+        raise ValueError(f"{name} holds NaN; use 1 and 0")
+    return np.ascontiguousarray(values != 0)
+
+
+def support(values: ArrayLike, shape: Shape) -> NDArray[Any]:
+    """A mask with at least one pixel."""
+    inside = mask("support", values, shape)
+    if not inside.any():
+        raise ValueError("the support is empty; mark the pixels where the object may lie")
+    return inside
+
+
+def gaps(values: NDArray[Any]) -> NDArray[Any]:
+    """Where a detector marked a pixel as unmeasured: NaN, -1 or -2 in counts, a 32-bit maximum."""
+    if values.dtype.kind == "b":
+        return np.zeros(values.shape, bool)
+    if values.dtype.kind in "iu":
+        return (values == -1) | (values == -2) | np.isin(values, GAP_CODES)
+    found = ~np.isfinite(values) | (values == np.finfo(np.float32).max)
+    # Text and MATLAB files turn counts into floats, and their gap codes along with them.
+    measured = values[~found]
+    if (measured == np.round(measured)).all() and measured.min(initial=0) >= -2:
+        found |= (values < 0) | np.isin(
+            values, np.array(GAP_CODES).astype(np.result_type(values, "f4"))
+        )
+    return found
+
+
+def measurements(
+    name: str,
+    values: ArrayLike,
+    missing: ArrayLike | None = None,
+    invert_with: str = "missing=~mask",
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Non-negative values, zero where unmeasured, and the mask of those unmeasured pixels.
+
+    Gaps join the mask. Small negative values, as background subtraction leaves, count as zero.
+    """
+    unmeasured = np.ma.getmask(values)  # type: ignore[arg-type]
+    values = array(name, values)
+    if values.dtype.kind == "c":
+        raise ValueError(f"{name}: the values are complex; give their modulus")
+    unmeasured = np.ascontiguousarray(unmeasured | gaps(values))
+    values = values.astype(float, order="C")
+    values[unmeasured] = 0
+    if missing is not None:
+        masked = mask("the mask", missing, values.shape)
+        signal = np.maximum(values, 0)
+        if masked.mean() > 0.5 and signal[masked].sum() > signal.sum() / 2:
+            raise ValueError(
+                f"the mask discards {masked.mean():.0%} of the pixels and most of the signal; "
+                f"1 must mean unmeasured, so if it means good here, use {invert_with}"
+            )
+        unmeasured |= masked
+        values[masked] = 0
+    if not values.max() > 0:
+        raise ValueError(f"{name}: there is no signal, as no measured value is above zero")
+    if -values.min() > values.max() / 10:
+        raise ValueError(
+            f"{name}: values go down to {values.min():g}, too far for background subtraction; "
+            "give linear data, and mask bad pixels"
+        )
+    return np.maximum(values, 0, out=values), unmeasured

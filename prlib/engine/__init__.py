@@ -1,0 +1,155 @@
+r"""The fast iteration, which keeps its state in Fourier space.
+
+With F = FT f, one iteration of ER, HIO, RRR or RAAR is
+
+    F <- a F + b P_A F + FT P_S IFT (c F + d P_A F)
+
+for four numbers (a, b, c, d). The transforms go one axis at a time over contiguous
+lines, a cache-sized batch at once. After each axis only the lines that cross the
+support's bounding box go on. `prlib.operators` holds the definitions that this must match.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from prlib.engine import kernels
+from prlib.engine.axis import Axis, aligned_zeros
+from prlib.operators import Operator, projections
+from prlib.problem import Array, Problem
+
+Coefficients = tuple[float, float, float, float]
+DTYPES: dict[str, np.dtype[Any]] = {
+    "single": np.dtype(np.complex64),
+    "double": np.dtype(np.complex128),
+}
+
+
+class Engine:
+    """One problem's transforms and work space. Its arrays are spectra, divided by `scale`."""
+
+    def __init__(self, problem: Problem, precision: str) -> None:
+        self.problem = problem
+        self.dtype = DTYPES[precision]
+        self.real = np.finfo(self.dtype).dtype
+        # A power of two costs no rounding, and keeps |F|^2 inside the range of float32.
+        self.scale = float(np.ldexp(0.5, np.frexp(problem.amplitudes.max())[1]))
+        self.A = (problem.amplitudes / self.scale).astype(self.real, order="C")
+        self.A[problem.missing] = kernels.UNMEASURED
+        self.set_support(problem.support)
+
+    def set_support(self, support: Array) -> None:
+        """Plan the transforms for this support's bounding box."""
+        support = np.atleast_2d(support)
+        self.axes: list[Axis] = []
+        inside, source = support, None
+        for _ in range(support.ndim):
+            occupied = np.flatnonzero(inside.reshape(-1, inside.shape[-1]).any(axis=0))
+            box = slice(occupied[0], occupied[-1] + 1)
+            self.axes.append(Axis(inside.shape, box, self.dtype, source))
+            inside = np.moveaxis(inside[..., box], -1, 0)
+            if len(self.axes) < support.ndim:
+                source = self.axes[-1].make_columns()
+        # The transforms are unnormalized, so the mask carries their 1/N.
+        mask = inside.reshape(len(inside), -1).T / support.size
+        self.mask = mask.astype(self.real, order="C")
+
+    def spectrum(self, f: Array) -> Array:
+        """FT f, in the engine's units."""
+        F = aligned_zeros(f.shape, self.dtype)
+        np.divide(f, np.float64(self.scale), out=F, casting="same_kind")
+        F[...] = scipy.fft.fftn(F)
+        return F
+
+    def object(self, F: Array, supported: bool = False) -> Array:
+        """IFT F, in the problem's units. `supported` clears the rounding that P_S left behind."""
+        f = scipy.fft.ifftn(F)
+        if supported:
+            f = projections(self.problem)[0](f)
+        if not 1e-25 < self.scale < 1e25:  # single precision could not hold the result
+            f = f.astype(np.complex128)
+        f *= self.scale
+        return f
+
+    def random_start(self, rng: np.random.Generator) -> Array:
+        """The measured amplitudes with uniform random phases."""
+        phase = rng.uniform(0, 2 * np.pi, self.A.shape).astype(self.real)
+        F = aligned_zeros(self.A.shape, self.dtype)
+        F.real, F.imag = np.cos(phase), np.sin(phase)
+        F *= np.maximum(self.A, 0)
+        return F
+
+    def iterate(self, F: Array, coefficients: Iterable[Coefficients]) -> None:
+        """Advance F in place by one iteration for each (a, b, c, d)."""
+        outer, flat, A = self.axes[0], self._floats(F), self.A.reshape(-1)
+        parts = [(b, b.first * F.shape[-1], self._floats(b.spectra)) for b in outer.batches]
+        # One sweep over F both ends an iteration and begins the next, so it is read once.
+        begun = False
+        for row in np.array(list(coefficients), self.real):
+            for batch, offset, G in parts:
+                if begun:
+                    outer.from_columns(batch)
+                else:
+                    G.fill(0)
+                kernels.update(flat, A, offset, G, row)
+                outer.to_columns(batch)
+            self._project_columns()
+            begun = True
+        if begun:
+            for batch, offset, G in parts:
+                outer.from_columns(batch)
+                flat[2 * offset :][: G.size] += G
+
+    def _project_columns(self) -> None:
+        """Finish the inverse transform, apply P_S, and transform back as far."""
+        *middle, inner = self.axes[1:]
+        real, positive = self.problem.constraint is not None, self.problem.constraint == "positive"
+        for axis in middle:
+            for batch in axis.batches:
+                axis.to_columns(batch)
+        for batch in inner.batches:
+            batch.inverse()
+            kernels.project_S(
+                inner.values, inner.padded, inner.low, self.mask, batch.first, batch.lines,
+                real, positive,
+            )  # fmt: skip
+            batch.forward()
+        for axis in reversed(middle):
+            for batch in axis.batches:
+                axis.from_columns(batch)
+
+    def P_S(self, F: Array) -> Array:
+        """FT P_S IFT F."""
+        return self.applied(F, (0, 0, 1, 0))
+
+    def P_A(self, F: Array) -> Array:
+        """F with the measured amplitudes."""
+        out = np.empty_like(F)
+        kernels.project_A(self._floats(F), self.A.reshape(-1), self._floats(out))
+        return out
+
+    def on_objects(self, P: Operator) -> Operator:
+        """The real-space form of an operator on spectra."""
+        return lambda f: self.object(P(self.spectrum(f)))
+
+    def applied(self, F: Array, coefficients: Coefficients) -> Array:
+        """One iteration of a copy of F."""
+        F = F.copy()
+        self.iterate(F, [coefficients])
+        return F
+
+    def compare(self, F: Array, G: Array) -> tuple[float, float]:
+        """The angle in degrees and the 2-norm of the difference between two spectra's objects."""
+        overlap, FF, GG, squared = kernels.overlap(self._floats(F), self._floats(G))
+        cosine = overlap / np.sqrt(FF * GG) if FF and GG else 0.0
+        angle = np.degrees(np.arccos(np.minimum(cosine, 1)))
+        return float(angle), float(self.scale * np.sqrt(squared / F.size))
+
+    def epsilon(self, F: Array) -> float:
+        """The error in the measured amplitudes."""
+        return float(kernels.epsilon(self._floats(F), self.A.reshape(-1)))
+
+    def _floats(self, F: Array) -> Array:
+        return F.reshape(-1).view(self.real)

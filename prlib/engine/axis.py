@@ -1,0 +1,98 @@
+"""Transforms along one axis, in batches of contiguous lines."""
+
+import math
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from prlib.engine import kernels
+from prlib.problem import Array
+
+try:
+    import pyfftw
+except ImportError:
+    pyfftw = None
+
+BATCH = 2**14  # elements: three buffers of this size fit in a core's L2 cache
+PAD = 8  # elements added to a row, or rows a power of two apart would evict each other
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Zeros that start on a cache line. FFTW's choice of plan depends on the alignment."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def plan(source: Array, target: Array, *, inverse: bool) -> Callable[[], None]:
+    """An unnormalized transform of each row of `source` into `target`."""
+    if pyfftw is not None:
+        # Measured plans differ from run to run, and so would every chaotic trajectory.
+        direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+        return pyfftw.FFTW(source, target, direction=direction, flags=["FFTW_ESTIMATE"]).execute
+    if inverse:
+        return lambda: np.copyto(target, scipy.fft.ifft(source, norm="forward"))
+    return lambda: np.copyto(target, scipy.fft.fft(source))
+
+
+class Batch(NamedTuple):
+    """`lines` lines from line `first` on, and their transforms."""
+
+    first: int
+    lines: int
+    spectra: Array
+    inverse: Callable[[], None]
+    forward: Callable[[], None]
+
+
+class Axis:
+    """The last axis of an array of `shape`, of which the support occupies `box`.
+
+        spectra --inverse--> values --box, transposed--> columns
+        spectra <--forward-- padded <--box, transposed-- columns
+
+    The spectra lie in `source`, the columns of the axis before. The first axis has no source:
+    its batches share one buffer, which the engine fills.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], box: slice, dtype: np.dtype[Any], source: Array | None
+    ) -> None:
+        n, self.total = shape[-1], math.prod(shape[:-1])
+        self.low, self.width = int(box.start), int(box.stop - box.start)
+        size = min(self.total, kernels.TILE * max(1, BATCH // (kernels.TILE * n)))
+        self.values, self.padded = (aligned_zeros((size, n + PAD), dtype) for _ in range(2))
+        if source is None:
+            buffer = aligned_zeros((size, n), dtype)
+            parts = [buffer[: self.total - first] for first in range(0, self.total, size)]
+        else:
+            lines = source[:, :-PAD].reshape(len(source), -1, n)
+            rows = max(1, size // lines.shape[1])
+            corners = product(range(0, len(lines), rows), range(0, lines.shape[1], size))
+            parts = [lines[i : i + rows, j : j + size] for i, j in corners]
+        self.batches: list[Batch] = []
+        first = 0
+        for spectra in parts:
+            count = spectra.size // n
+            values, padded = (
+                a[:count, :n].reshape(spectra.shape) for a in (self.values, self.padded)
+            )
+            plans = plan(spectra, values, inverse=True), plan(padded, spectra, inverse=False)
+            self.batches.append(Batch(first, count, spectra, *plans))
+            first += count
+
+    def make_columns(self) -> Array:
+        """Allocate the array that passes the box on to the next axis."""
+        self.columns = aligned_zeros((self.width, self.total + PAD), self.values.dtype)
+        return self.columns
+
+    def to_columns(self, batch: Batch) -> None:
+        batch.inverse()
+        kernels.transpose(self.values, self.low, self.columns, batch.first, batch.lines, self.width)
+
+    def from_columns(self, batch: Batch) -> None:
+        kernels.transpose(self.columns, batch.first, self.padded, self.low, self.width, batch.lines)
+        batch.forward()

@@ -1,0 +1,151 @@
+"""The element-wise work, compiled by Numba.
+
+Complex arrays arrive as flat (real, imaginary) pairs, since those loops vectorize.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+import platformdirs
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from prlib.problem import Array
+
+UNMEASURED = -1  # stands in for an amplitude, which saves reading a mask
+TILE = 8
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`numba.njit`, cached in the user's folder so that nothing is written into the package."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        kernel = numba.njit(error_model="numpy", nogil=True, **options)(function)
+        config: Any = numba.config
+        chosen = config.CACHE_DIR
+        config.CACHE_DIR = chosen or platformdirs.user_cache_dir("prlib")
+        try:
+            kernel.enable_caching()
+        except RuntimeError:  # nowhere to write: compile in every process
+            pass
+        finally:
+            config.CACHE_DIR = chosen
+        return kernel
+
+    return decorate
+
+
+@compiled(inline="always")
+def _with_amplitude(x: Any, y: Any, A: Any) -> tuple[Any, Any]:
+    """P_A of the one pixel x + iy."""
+    modulus = np.sqrt(x * x + y * y)
+    w = A / modulus
+    u, v = (w * x, w * y) if modulus > 0 else (A, modulus)
+    return (x, y) if A < 0 else (u, v)
+
+
+@compiled()
+def update(F: Array, A: Array, offset: int, G: Array, coefficients: Array) -> None:
+    """Add G to its part of F, then set G = c F + d P_A F and F = a F + b P_A F."""
+    a, b, c, d = coefficients[0], coefficients[1], coefficients[2], coefficients[3]
+    F, A = F[2 * offset :], A[offset:]
+    for i in range(G.size // 2):
+        x, y = F[2 * i] + G[2 * i], F[2 * i + 1] + G[2 * i + 1]
+        u, v = _with_amplitude(x, y, A[i])
+        F[2 * i], F[2 * i + 1] = a * x + b * u, a * y + b * v
+        G[2 * i], G[2 * i + 1] = c * x + d * u, c * y + d * v
+
+
+@compiled()
+def project_A(F: Array, A: Array, out: Array) -> None:
+    for i in range(A.size):
+        out[2 * i], out[2 * i + 1] = _with_amplitude(F[2 * i], F[2 * i + 1], A[i])
+
+
+@compiled()
+def project_S(
+    f: Array, out: Array, low: int, mask: Array, first: int, count: int, real: bool, positive: bool
+) -> None:
+    """Mask `count` lines of f, from element `low` on, with the lines of `mask` from `first` on."""
+    for line in range(count):
+        source, target, inside = f[line, low:], out[line, low:], mask[first + line]
+        if real:
+            for i in range(inside.size):
+                x = source[i].real * inside[i]
+                target[i] = 0 if positive and x < 0 else x
+        else:
+            for i in range(inside.size):
+                target[i] = complex(source[i].real * inside[i], source[i].imag * inside[i])
+
+
+@intrinsic
+def _transpose_tile(_: Any, source: Any, i: Any, j: Any, target: Any, k: Any, m: Any) -> Any:
+    """target[k:k+8, m:m+8] = source[i:i+8, j:j+8].T in vector registers.
+
+    LLVM does not find this by itself. Three rounds of riffling the rows transpose a tile.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.IntType(source.dtype.bitwidth), TILE)
+
+        def rows(kind: Any, value: Any, row: Any, column: Any) -> list[Any]:
+            array = context.make_array(kind)(context, builder, value)
+            corners = ([builder.add(row, row.type(n)), column] for n in range(TILE))
+            pointers = (
+                numba.core.cgutils.get_item_pointer(context, builder, kind, array, corner)
+                for corner in corners
+            )
+            return [builder.bitcast(pointer, vector.as_pointer()) for pointer in pointers]
+
+        riffle = [n // 2 + TILE * (n % 2) for n in range(2 * TILE)]
+        halves = [ir.VectorType(ir.IntType(32), TILE)(riffle[n:][:TILE]) for n in (0, TILE)]
+        tile = [builder.load(pointer, align=4) for pointer in rows(source, *arguments[:3])]
+        for _round in range(3):
+            pairs = zip(tile[: TILE // 2], tile[TILE // 2 :], strict=True)
+            tile = [builder.shuffle_vector(u, v, half) for u, v in pairs for half in halves]
+        for row, pointer in zip(tile, rows(target, *arguments[3:]), strict=True):
+            builder.store(row, pointer, align=4)
+
+    index = numba.intp
+    return numba.void(source, index, index, target, index, index), generate
+
+
+@compiled()
+def transpose(source: Array, left: int, target: Array, to: int, rows: int, columns: int) -> None:
+    """target[:columns, to:to+rows] = source[:rows, left:left+columns].T"""
+    if rows < TILE or columns < TILE:
+        for i in range(rows):
+            for j in range(columns):
+                target[j, to + i] = source[i, left + j]
+        return
+    for row in range(0, rows, TILE):
+        for column in range(0, columns, TILE):
+            i, j = min(row, rows - TILE), min(column, columns - TILE)  # the last tiles overlap
+            _transpose_tile(source, i, left + j, target, j, to + i)  # type: ignore[call-arg]
+
+
+@compiled(fastmath={"reassoc"})
+def overlap(F: Array, G: Array) -> tuple[float, float, float, float]:
+    """|<F, G>|, <F, F>, <G, G> and <F - G, F - G>, summed in double precision."""
+    re = im = FF = GG = DD = 0.0
+    for i in range(F.size // 2):
+        x, y = np.float64(F[2 * i]), np.float64(F[2 * i + 1])
+        u, v = np.float64(G[2 * i]), np.float64(G[2 * i + 1])
+        re += x * u + y * v
+        im += x * v - y * u
+        FF += x * x + y * y
+        GG += u * u + v * v
+        DD += (x - u) ** 2 + (y - v) ** 2
+    return np.hypot(re, im), FF, GG, DD
+
+
+@compiled(fastmath={"reassoc"})
+def epsilon(F: Array, A: Array) -> float:
+    error = total = 0.0
+    for i in range(A.size):
+        x, y, a = np.float64(F[2 * i]), np.float64(F[2 * i + 1]), np.float64(A[i])
+        error += (np.sqrt(x * x + y * y) - a) ** 2 if a >= 0 else 0.0
+        total += a * a if a >= 0 else 0.0
+    return error / total

@@ -1,0 +1,33 @@
+"""The paper's measures of convergence, in plain NumPy and double precision."""
+
+import numpy as np
+from scipy.fft import fftn
+
+from prlib.problem import Array, Problem
+
+
+def phi(estimate: Array, truth: Array) -> float:
+    """φ = arccos(|⟨e, f⟩| / ‖e‖‖f‖) in degrees, blind to a global phase (Eq. 17)."""
+    if not (np.any(estimate) and np.any(truth)):
+        return 90.0
+    e, f = (np.asarray(g, complex) / np.abs(g).max() for g in (estimate, truth))
+    cosine = abs(np.vdot(e, f)) / (np.linalg.norm(e) * np.linalg.norm(f))
+    return float(np.degrees(np.arccos(np.minimum(cosine, 1))))
+
+
+def epsilon(estimate: Array, problem: Problem) -> float:
+    """ε = Σ(|FT e| − A)² / ΣA² over the measured pixels (Eq. 18)."""
+    measured, unit = ~problem.missing, problem.amplitudes.max()
+    A = problem.amplitudes[measured] / unit
+    modulus = np.abs(fftn(np.asarray(estimate, complex) / unit))[measured]
+    return float(np.sum((modulus - A) ** 2) / np.sum(A**2))
+
+
+def chi(previous: Array, current: Array) -> float:
+    """χ, the same angle as φ, between two successive iterates (Eq. 19)."""
+    return phi(previous, current)
+
+
+def delta(previous: Array, current: Array, p: float = 2) -> float:
+    """δ = ‖f⁽ⁱ⁻¹⁾ − f⁽ⁱ⁾‖_p. Unlike χ, it sees a drift of the global phase."""
+    return float(np.linalg.norm(np.ravel(np.asarray(previous, complex) - current), p))

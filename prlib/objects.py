@@ -1,0 +1,53 @@
+"""The paper's three test objects, as arrays indexed [y, x] and zero outside their support."""
+
+from importlib import resources
+
+import numpy as np
+
+from prlib import checks
+from prlib.problem import Array
+
+
+def grid(size: int) -> tuple[Array, Array]:
+    """x and y at the cell centres of [-1, 1]². Only these give the paper's σ = 8.456."""
+    size = checks.count("size", size, 8)
+    centres = (np.arange(size) + 0.5) * 2 / size - 1
+    x, y = np.meshgrid(centres, centres)
+    return x, y
+
+
+def _phase_object(x: Array, y: Array, xi: Array, strength: float) -> Array:
+    """exp(iξ) on the paper's triangle."""
+    triangle = (x >= 0) & (y >= 0) & (x + y <= 0.97)
+    return np.where(triangle, np.exp(1j * checks.number("strength", strength) * xi), 0)
+
+
+def phase_object_1(size: int = 256, strength: float = 1.0) -> Array:
+    """ξ = (2π)² [(x/b)² + (y/c)²], times `strength`. It has a deep trap far from the solution."""
+    x, y = grid(size)
+    b, c = 1.5515, -1.835
+    return _phase_object(x, y, (2 * np.pi) ** 2 * ((x / b) ** 2 + (y / c) ** 2), strength)
+
+
+def phase_object_2(size: int = 256, strength: float = 1.0) -> Array:
+    """ξ = 2π [(x − b)³ + (y − c)² + x²y³/(c²b³)], times `strength`. It stagnates in stripes."""
+    x, y = grid(size)
+    b, c = -0.3515, 0.535
+    xi = 2 * np.pi * ((x - b) ** 3 + (y - c) ** 2 + x**2 * y**3 / (c**2 * b**3))
+    return _phase_object(x, y, xi, strength)
+
+
+def real_object(size: int = 256) -> Array:
+    """A stand-in for the paper's unpublished photograph, with the same σ = 5.06.
+
+    It is a quarter disc of the Hubble eXtreme Deep Field (NASA, public domain).
+    """
+    from PIL import Image  # here, so that the numerical core loads no file reader
+
+    x, y = grid(size)
+    side = size - size // 2
+    with (resources.files("prlib") / "data/deep-field-128.png").open("rb") as file:
+        image = Image.open(file).convert("F").resize((side, side), Image.Resampling.BOX)
+    f = np.zeros((size, size))
+    f[-side:, -side:] = np.asarray(image, float) / 255
+    return np.where(np.hypot(x, y) <= 128.42 / 128, f, 0)

@@ -1,0 +1,108 @@
+"""One style for every figure, and the pictures that the notebooks share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from matplotlib.ticker import PercentFormatter
+
+from prlib.problem import Array
+from prlib.trials import Study
+
+WIDTH = 9  # inches, so that lettering has one size in all figures
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555", "#882255"]
+# In grey print, these tell the curves apart.
+MARKERS = "os^DvPX*"
+DASHES = ["-", (0, (5, 1.5)), (0, (1.5, 1)), (0, (7, 1, 1, 1, 1, 1))]
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, 3.6),
+    "figure.dpi": 90,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 150,
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handlelength": 3,
+    "lines.linewidth": 1.8,
+    "image.origin": "lower",
+    "image.interpolation": "nearest",
+    "pdf.fonttype": 42,
+}
+
+
+def use_style() -> None:
+    mpl.rcParams.update(STYLE)
+
+
+def line(i: int) -> dict[str, Any]:
+    """The look of the i-th randomized curve."""
+    return {"color": COLOURS[i % 8], "linestyle": DASHES[i % 4]}
+
+
+def dots(i: int) -> dict[str, Any]:
+    """The look of the i-th curve that a randomized one is compared with."""
+    marker = {"marker": MARKERS[i % 8], "markersize": 4, "markerfacecolor": "white"}
+    return {"color": COLOURS[i % 8], "linestyle": "none", **marker}
+
+
+PURE = {"color": "black", "linestyle": "-.", "linewidth": 1.3}  # HIO+O_R with no ER
+
+
+def success(ax: Axes, study: Study, label: str, look: dict[str, Any]) -> None:
+    """A success rate over the steps, with its 95% Wilson band."""
+    steps = np.arange(1, study.steps + 1)
+    every = max(1, study.steps // 25)
+    ax.fill_between(steps, *study.interval(), color=look["color"], alpha=0.1, linewidth=0)
+    ax.plot(steps, study.success_rate(), label=label, markevery=(every - 1, every), **look)
+    ax.set(xlim=(0, study.steps * 1.02), ylim=(-0.03, 1.03), ylabel="success rate")
+    ax.set_xlabel(f"steps of {study.step.iterations} iterations ({study.trials} trials a curve)")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def schedules(ax: Axes, studies: dict[str, Study], names: Sequence[str]) -> None:
+    """Studies labelled as in `prlib.paper.seven`: lines with O_R, dots without."""
+    for label, study in studies.items():
+        matches = [i for i, name in enumerate(names) if label.startswith(name)]
+        look = (line if label.endswith("O_R") else dots)(matches[0]) if matches else PURE
+        success(ax, study, label.replace("O_R", "O$_R$"), look)
+
+
+def box(f: Array, margin: int = 4) -> tuple[slice, ...]:
+    """The part of the grid around the pixels where f is not zero."""
+    return tuple(slice(max(i.min() - margin, 0), i.max() + margin + 1) for i in np.nonzero(f))
+
+
+def magnitude(ax: Axes, values: Array, title: str, label: str = "", **options: Any) -> AxesImage:
+    """A grey picture, with a colour bar if it has a label."""
+    image = ax.imshow(values, **{"cmap": "gray", **options})
+    ax.set(title=title, xticks=[], yticks=[])
+    if label:
+        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+    return image
+
+
+def hsv(f: Array) -> Array:
+    """A complex object as RGB: hue is phase, and brightness is magnitude."""
+    colours = mpl.colormaps["hsv"](np.angle(f) / (2 * np.pi) + 0.5)[..., :3]
+    return colours * (np.abs(f) / (np.abs(f).max() or 1))[..., None]
+
+
+def phase(ax: Axes, f: Array, title: str, **options: Any) -> AxesImage:
+    """A complex object in HSV, black where it is zero."""
+    return magnitude(ax, hsv(f), title, **options)
+
+
+def phase_bar(axes: Any) -> None:
+    """The cyclic colour bar of `phase`."""
+    scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(-np.pi, np.pi), "hsv")
+    bar = np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label="phase", shrink=0.8)
+    bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])

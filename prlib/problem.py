@@ -1,0 +1,89 @@
+"""A phase retrieval problem: what is known about the object, checked once."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike, NDArray
+
+from prlib import checks
+
+Array = NDArray[Any]
+
+
+class UniquenessWarning(UserWarning):
+    """More than one object may fit this problem."""
+
+
+class Problem:
+    """Fourier amplitudes A and a support S, of any shape in 2D or 3D.
+
+    `amplitudes` and `missing` (True = not measured) are laid out and scaled as `np.fft.fftn`
+    gives them. Gaps in the amplitudes count as missing too: see `prlib.checks.measurements`.
+    `truth` is the object, if it is known. It only ever scores a result.
+    `constraint` is None, "real" or "positive", and becomes part of P_S.
+    """
+
+    def __init__(
+        self,
+        amplitudes: ArrayLike,
+        support: ArrayLike,
+        missing: ArrayLike | None = None,
+        truth: ArrayLike | None = None,
+        *,
+        constraint: str | None = None,
+    ) -> None:
+        self.amplitudes, self.missing = checks.measurements("amplitudes", amplitudes, missing)
+        self.shape = self.amplitudes.shape
+        self.support = checks.support(support, self.shape)
+        self.truth = None if truth is None else checks.field("truth", truth, self.shape)
+        self.constraint = checks.choice("constraint", constraint, (None, "real", "positive"))
+        if self.truth is not None and not self.truth.any():
+            raise ValueError("the truth is zero everywhere; leave it out if it is not known")
+        for array in (self.amplitudes, self.missing, self.support, self.truth):
+            if array is not None:
+                array.flags.writeable = False
+        for reason in self._ambiguities():
+            warnings.warn(f"the answer may not be unique: {reason}", UniquenessWarning, 2)
+
+    @classmethod
+    def from_object(cls, f: ArrayLike) -> Self:
+        """The noise-free problem that `f` poses, with its exact support."""
+        f = checks.field("object", f)
+        return cls(np.abs(scipy.fft.fftn(f.astype(complex))), f != 0, truth=f)
+
+    @property
+    def oversampling(self) -> float:
+        """σ = N / N_S, all pixels over those in the support (Eq. 2)."""
+        return self.support.size / np.count_nonzero(self.support)
+
+    def _ambiguities(self) -> list[str]:
+        reasons = []
+        if sum(n > 1 for n in self.shape) < 2:
+            reasons.append("in 1D, many objects share the same Fourier amplitudes")
+        if self.oversampling < 2:
+            reasons.append(
+                f"the oversampling ratio is {self.oversampling:.2f}, "
+                "and below 2 there are fewer equations than unknowns"
+            )
+        if is_inversion_symmetric(self.support):
+            reasons.append(
+                "the support is inversion symmetric, so the twin (the object inverted and "
+                "conjugated) fits as well"
+            )
+        return reasons
+
+    def __repr__(self) -> str:
+        size = " × ".join(map(str, self.shape))
+        return (
+            f"Problem({size}, {self.support.sum():,} support pixels, "
+            f"σ = {self.oversampling:.3f}, {self.missing.sum():,} unmeasured)"
+        )
+
+
+def is_inversion_symmetric(support: Array) -> bool:
+    """Whether the support equals its own inversion about some point of the periodic grid."""
+    # Its convolution with itself counts the overlap with each shifted inversion.
+    overlap = scipy.fft.irfftn(scipy.fft.rfftn(support.astype(float)) ** 2, support.shape)
+    return bool(overlap.max() > support.sum() - 0.5)

@@ -1,0 +1,115 @@
+"""Blocks of iterations, and the schedules that `+` and `*` make of them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from prlib import checks
+from prlib.operators import Operator
+from prlib.problem import Array
+
+if TYPE_CHECKING:
+    from prlib.engine import Engine
+
+
+class Step(ABC):
+    """What a reconstruction does between two measurements: a block, or a schedule of them."""
+
+    @property
+    @abstractmethod
+    def blocks(self) -> tuple[Block, ...]:
+        """The blocks, in order."""
+
+    @property
+    def iterations(self) -> int:
+        return sum(block.n for block in self.blocks)
+
+    def pieces(self, size: int) -> list[Block]:
+        """The same iterations as blocks of at most `size`, for callers that act in between."""
+        return [piece for block in self.blocks for piece in block.split(size)]
+
+    def __add__(self, other: Step) -> Schedule:
+        if not isinstance(other, Step):
+            return NotImplemented
+        return Schedule(self.blocks + other.blocks)
+
+    def __mul__(self, times: int) -> Schedule:
+        return Schedule(self.blocks * checks.count("the number of repeats", times))
+
+    __rmul__ = __mul__
+
+
+@dataclass(frozen=True)
+class Block(Step):
+    """`n` iterations of one update rule. An algorithm defines `update`; the rest is optional."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        # Plain ints and floats, so that equal settings print and store alike.
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if field.type in (int, "int"):
+                object.__setattr__(self, name, checks.count(name, value))
+            elif field.type in (float, "float"):
+                least = field.metadata.get("least", -np.inf)
+                object.__setattr__(self, name, checks.number(name, value, least))
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return (self,)
+
+    def split(self, size: int) -> list[Block]:
+        """This block in parts. One whose iterations belong together returns itself."""
+        return [replace(self, n=min(size, self.n - done)) for done in range(0, self.n, size)]
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        """The random part of one iteration, which `update` receives."""
+        return None
+
+    @abstractmethod
+    def update(self, f: Array, P_S: Operator, P_A: Operator, drawn: Any) -> Array:
+        """One iteration: the definition of the algorithm."""
+
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        """Run `n` iterations on the engine's spectrum F, in place."""
+        P_S, P_A = engine.on_objects(engine.P_S), engine.on_objects(engine.P_A)
+        f = engine.object(F)
+        for _ in range(n):
+            f = self.update(f, P_S, P_A, self.draw(rng))
+            if np.shape(f) != F.shape:
+                raise ValueError(f"{self} must return the next iterate, of shape {F.shape}")
+        F[...] = engine.spectrum(f)
+
+    def estimate(self, engine: Engine, F: Array) -> Array:
+        """The spectrum of P_S P_A f, the object that the iterate f stands for."""
+        return engine.applied(F, (0, 0, 0, 1))
+
+
+@dataclass(frozen=True)
+class Schedule(Step):
+    """Blocks that run one after another."""
+
+    sequence: tuple[Block, ...]
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return self.sequence
+
+    def __repr__(self) -> str:
+        return self._joined(repr, " * ")
+
+    def __str__(self) -> str:
+        return self._joined(str, "×")
+
+    def _joined(self, show: Any, times_sign: str) -> str:
+        blocks = self.blocks
+        for period in range(1, len(blocks) // 2 + 1):
+            times = len(blocks) // period
+            if blocks[:period] * times == blocks:
+                return f"{times}{times_sign}({' + '.join(map(show, blocks[:period]))})"
+        return " + ".join(map(show, blocks))

@@ -1,0 +1,113 @@
+"""A folder of finished trials: one CSV file a study, with its settings in closing comments."""
+
+import csv
+import json
+import re
+import secrets
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock
+
+from prlib.files import PathLike, replacing
+from prlib.fingerprint import digest, same_data
+
+FORMAT = 1
+MARKER = "FORMAT"
+
+
+class Trial(NamedTuple):
+    """How trial number `trial` stood after `steps` steps, where it stopped."""
+
+    trial: int
+    steps: int
+    first_success: int  # 0 = never
+    phi: float  # these three are NaN if it diverged
+    epsilon: float
+    chi: float
+
+
+class DamagedStoreWarning(UserWarning):
+    """A file of the store could not be trusted, and was set aside."""
+
+
+class Store:
+    """The stored trials of the study with these settings and this sketch of its data."""
+
+    def __init__(self, folder: PathLike, settings: dict[str, Any], sketch: list[float]) -> None:
+        self.folder, self.settings, self.sketch = Path(folder), settings, sketch
+        self.key = digest(json.dumps(settings, sort_keys=True), 12)
+        if self.folder.is_file():
+            raise ValueError(f"{folder}: the store must be a folder, and this is a file")
+        if (marker := self.folder / MARKER).exists():
+            _refuse_newer(marker, marker.read_text("utf-8", "replace"))
+
+    def read(self) -> list[Trial]:
+        return [trial for _, trials in self._files() for trial in trials]
+
+    def add(self, new: Iterable[Trial]) -> None:
+        """Merge trials into the study's file. Other processes may be doing the same."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(self.folder / ".lock"):
+            if not (self.folder / MARKER).exists():
+                with replacing(self.folder / MARKER) as temporary:
+                    temporary.write_text(f"prlib trials, format {FORMAT}\n", "utf-8")
+            fresh = self.folder / f"{self.key}-{digest(repr(self.sketch), 8)}.csv"
+            path, old = next(iter(self._files()), (fresh, []))
+            merged = {trial[:2]: trial for trial in [*new, *old]}
+            with replacing(path) as temporary:
+                temporary.write_bytes(self._text(sorted(merged.values())).encode())
+
+    def _text(self, trials: list[Trial]) -> str:
+        lines = [
+            ",".join(Trial._fields),
+            *(",".join(map(repr, trial)) for trial in trials),
+            f"# prlib trials, format {FORMAT}",
+            "# " + json.dumps({"settings": self.settings, "sketch": self.sketch}),
+        ]
+        body = "\n".join(lines) + "\n"
+        return f"{body}# sha256 {digest(body, 64)}\n"
+
+    def _files(self) -> list[tuple[Path, list[Trial]]]:
+        found = []
+        for path in sorted(self.folder.glob(f"{self.key}-*.csv")):
+            try:
+                text = path.read_text("utf-8", "replace")
+            except FileNotFoundError:  # another run has just set it aside
+                continue
+            _refuse_newer(path, text)
+            body, _, checksum = text.rpartition("# sha256 ")
+            if checksum.strip() != digest(body, 64):
+                _set_aside(path)
+                continue
+            _, *rows, _, about = body.splitlines()
+            study = json.loads(about.removeprefix("# "))
+            if study["settings"] == self.settings and same_data(study["sketch"], self.sketch):
+                found.append((path, [_trial(*row) for row in csv.reader(rows)]))
+        return found
+
+
+def _trial(trial: str, steps: str, success: str, phi: str, epsilon: str, chi: str) -> Trial:
+    return Trial(int(trial), int(steps), int(success), float(phi), float(epsilon), float(chi))
+
+
+def _refuse_newer(path: Path, text: str) -> None:
+    version = re.search(r"prlib trials, format (\d+)", text)
+    if version and int(version[1]) > FORMAT:
+        raise ValueError(
+            f"{path} is in store format {version[1]}, and this prlib reads up to {FORMAT}; "
+            "upgrade prlib, or use another folder"
+        )
+
+
+def _set_aside(path: Path) -> None:
+    aside = path.with_name(f"{path.name}.{secrets.token_hex(2)}.damaged")
+    try:
+        path.rename(aside)
+        fate = f"it is set aside as {aside.name}"
+    except OSError:
+        fate = "it is ignored"
+    message = f"{path} is damaged: {fate}, and its trials will be recomputed"
+    warnings.warn(message, DamagedStoreWarning, stacklevel=2)

@@ -1,0 +1,164 @@
+"""Many reconstructions from random starts, and how often they succeed."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from prlib import checks
+from prlib.files import PathLike
+from prlib.problem import Array, Problem
+from prlib.recommended import or_recommended
+from prlib.reconstruction import PRECISIONS, Solver, checked
+from prlib.schedule import Step
+from prlib.store import Store, Trial
+
+THRESHOLD = 0.05  # degrees: the paper's φ_Converged
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study:
+    """The trials of one schedule on one problem. Each array holds a value per trial.
+
+    `first_success` is the step of success, counted from 1, or 0 for never. The final measures
+    are those of the step where the trial stopped, and NaN if it diverged.
+    """
+
+    step: Step
+    steps: int
+    first_success: Array
+    final_phi: Array
+    final_epsilon: Array
+    final_chi: Array
+
+    @property
+    def trials(self) -> int:
+        return len(self.first_success)
+
+    @property
+    def solved(self) -> int:
+        return int(np.count_nonzero(self.first_success))
+
+    @property
+    def median_step(self) -> float:
+        """The median step of success among the solved trials."""
+        solved = self.first_success[self.first_success > 0]
+        return float(np.median(solved)) if solved.size else np.nan
+
+    @property
+    def steps_used(self) -> Array:
+        """The cost of each trial: its step of success, or all the steps."""
+        return np.where(self.first_success > 0, self.first_success, self.steps)
+
+    def successes(self) -> Array:
+        """How many trials had succeeded by each step."""
+        return np.bincount(self.first_success, minlength=self.steps + 1)[1:].cumsum()
+
+    def success_rate(self) -> Array:
+        """The fraction of trials that had succeeded by each step."""
+        return self.successes() / self.trials
+
+    def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
+        """The lower and upper Wilson bounds of `success_rate()`."""
+        counts, index = np.unique(self.successes(), return_inverse=True)
+        low, high = np.array([wilson(k, self.trials, confidence) for k in counts])[index].T
+        return low, high
+
+    def __repr__(self) -> str:
+        low, high = wilson(self.solved, self.trials)
+        median = f", median step {self.median_step:g}" if self.solved else ""
+        return (
+            f"Study({self.step}: {self.solved}/{self.trials} solved in {self.steps} steps, "
+            f"95% interval {low:.0%} to {high:.0%}{median})"
+        )
+
+
+def wilson(successes: int, trials: int, confidence: float = 0.95) -> tuple[float, float]:
+    """Wilson's score interval for a success rate."""
+    from scipy.stats import binomtest  # slow to import
+
+    low, high = binomtest(int(successes), trials).proportion_ci(confidence, "wilson")
+    return float(low), float(high)
+
+
+def run_trial(
+    problem: Problem, step: Step, k: int, *, steps: int, seed: int, threshold: float, precision: str
+) -> Trial:
+    """Trial k, up to its success, its divergence or its last step."""
+    solver = Solver(problem, seed=(seed, k), precision=precision)
+    for done in range(1, steps + 1):  # noqa: B007
+        measures = solver.step(step)
+        if measures.phi < threshold or measures.diverged:
+            break
+    # Six digits keep the store small. Rounding here makes stored and fresh trials equal.
+    rounded = (float(f"{value:.6g}") for value in measures[:3])
+    return Trial(k, done, done if measures.phi < threshold else 0, *rounded)
+
+
+def run_trials(
+    problem: Problem,
+    step: Step | None = None,
+    *,
+    steps: int,
+    trials: int,
+    seed: int = 0,
+    workers: int | None = None,
+    store: PathLike | None = None,
+    scheduler: str | None = None,
+    threshold: float = THRESHOLD,
+    precision: str = "single",
+    progress: bool = True,
+) -> Study:
+    """Reconstruct from `trials` random starts. A trial stops once φ < `threshold` degrees.
+
+    Trial k depends on `seed` and k alone. `store` is a folder that keeps each trial as it
+    finishes. The trials run on `workers` cores (all by default), or on the Dask cluster
+    whose address is `scheduler`.
+    """
+    from prlib import fingerprint, parallel
+    from prlib.progress import progress_bar
+
+    if checked(problem).truth is None:
+        raise ValueError("trials are scored against the truth; give Problem(..., truth=f)")
+    step, seed = or_recommended(step), checks.count("seed", seed)
+    steps, trials = checks.count("steps", steps, 1), checks.count("trials", trials, 1)
+    if workers is not None:
+        checks.count("workers", workers, 1)
+    options = {
+        "seed": seed,
+        "threshold": checks.number("threshold", threshold, 0),
+        "precision": checks.choice("precision", precision, PRECISIONS),
+    }
+    kept = None
+    if store is not None:
+        settings = fingerprint.settings(problem, step, **options)
+        kept = Store(store, settings, fingerprint.sketch(problem))
+
+    done = answering(kept.read() if kept else [], steps)
+    lacking = [k for k in range(trials) if k not in done]
+    job = partial(run_trial, problem, step, steps=steps, **options)  # type: ignore[arg-type]
+    with (
+        progress_bar(len(lacking), str(step), "trial", progress) as bar,
+        closing(parallel.as_finished(job, lacking, workers, scheduler)) as finished,
+    ):
+        for trial in finished:
+            if kept:
+                kept.add([trial])
+            done[trial.trial] = trial
+            bar.update()
+    return as_study(step, steps, [done[k] for k in range(trials)])
+
+
+def answering(stored: list[Trial], steps: int) -> dict[int, Trial]:
+    """The stored trials that say how a run of `steps` steps ends, by number."""
+    return {
+        t.trial: t
+        for t in stored
+        if t.steps == steps or (t.steps < steps and (t.first_success or np.isnan(t.epsilon)))
+    }
+
+
+def as_study(step: Step, steps: int, trials: list[Trial]) -> Study:
+    _, _, *columns = map(np.array, zip(*trials, strict=True))
+    return Study(step, steps, *columns)
