@@ -1,0 +1,93 @@
+"""Objects and measurements beyond the paper's. Like its objects, they are zero outside the support.
+
+Random numbers come from `RandomState`, whose stream NumPy never changes, so that the stored
+trials keep matching these objects.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from prlib import checks
+from prlib.objects import grid, real_object
+from prlib.problem import Array, Problem
+
+
+def design_object(k: int, size: int = 64) -> Array:
+    """Member k of the family on which the recommended schedule was designed.
+
+    Its support is a triangle. In turn it has a quadratic phase, a cubic one, or a real texture.
+    """
+    random = np.random.RandomState([1, checks.count("k", k)])
+    x, y = grid(size)
+    inside = (abs(x) < 0.5) & (abs(y) < 0.5)
+    for angle in random.uniform(0, 2 * np.pi) + np.radians([0, 120, 240] + random.normal(0, 12, 3)):
+        inside &= x * np.cos(angle) + y * np.sin(angle) < 0.3
+    if k % 3 == 0:
+        a, b = random.uniform(8, 20, 2)
+        return inside * np.exp(1j * (a * x**2 + b * y**2))
+    if k % 3 == 1:
+        a, b, c, d = random.normal(0, 12, 4)
+        return inside * np.exp(1j * (a * x**3 + b * y**2 + c * x**2 * y + d * x * y))
+    return inside * (0.05 + np.exp(1.2 * _smooth(random, size, 0.03)))
+
+
+def held_out_object(k: int, size: int = 128) -> Array:
+    """Member k of the family that was set aside to judge the recommended schedule.
+
+    Its support is a lobed blob. In turn it is a lens, a smooth complex field, a set of phase
+    domains, or real particles on a film.
+    """
+    random = np.random.RandomState([2, checks.count("k", k)])
+    x, y = grid(size)
+    angle = np.arctan2(y, x)
+    lobes = sum(0.13 * np.cos(m * angle + random.uniform(0, 2 * np.pi)) for m in (2, 3, 5))
+    inside = np.hypot(x, y) < 0.36 * (1 + lobes)
+    distances = [np.hypot(x - u, y - v) for u, v in random.uniform(-0.4, 0.4, (12, 2))]
+    if k % 4 == 0:
+        defocus, astigmatism = random.uniform(10, 25), random.uniform(-10, 10)
+        return inside * np.exp(1j * (defocus * (x**2 + y**2) + astigmatism * x * y))
+    if k % 4 == 1:
+        return inside * np.exp(0.3 * _smooth(random, size, 0.1) + 3j * _smooth(random, size, 0.15))
+    if k % 4 == 2:
+        return inside * np.exp(2j * np.pi * random.rand(12))[np.argmin(distances, axis=0)]
+    return inside * (0.1 + sum(np.exp(-((r / 0.05) ** 2)) for r in distances))
+
+
+def _smooth(random: Any, size: int, length: float) -> Array:
+    """A random field of unit variance that is correlated over `length` on [-1, 1]²."""
+    field = ndimage.gaussian_filter(
+        random.normal(size=(size, size)), length * size / 2, mode="wrap"
+    )
+    return field / field.std()
+
+
+def vignetted(edge: float, size: int = 64) -> Array:
+    """The stand-in picture on a grey floor, fading to `edge` times its brightness at the rim."""
+    picture = real_object(size)
+    depth = ndimage.distance_transform_edt(np.pad(picture > 0, 1))[1:-1, 1:-1]
+    fade = np.clip((depth - 1) / (size / 10), 0, 1) ** 2
+    return (picture > 0) * (picture + 0.2) * (edge + (1 - edge) * fade)
+
+
+def crystal(strain: float, size: int = 32) -> Array:
+    """A truncated tetrahedron in 3D, strained towards one face by up to about `strain` radians."""
+    centres = grid(size)[0][0]
+    r = np.stack(np.meshgrid(centres, centres, centres, indexing="ij"), axis=-1)
+    heights = r @ np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]).T
+    inside = (heights.max(axis=-1) < 0.5) & (heights.min(axis=-1) > -0.95)
+    lateral = r[..., 1] ** 2 + r[..., 2] ** 2
+    return inside * np.exp(4j * strain * lateral * (0.5 - r[..., 0]))
+
+
+def measured(f: Array, photons: float | None = None, margin: int = 0, seed: int = 0) -> Problem:
+    """The problem that `f` poses with `photons` counted in all, and a support `margin` too wide."""
+    exact = Problem.from_object(f)
+    amplitudes, support = exact.amplitudes, exact.support
+    if photons is not None:
+        gain = checks.number("photons", photons, 1) / np.sum(amplitudes**2)
+        amplitudes = np.sqrt(np.random.RandomState(seed).poisson(gain * amplitudes**2) / gain)
+    if checks.count("margin", margin):
+        support = ndimage.maximum_filter(support, 2 * margin + 1, mode="wrap")
+    return Problem(amplitudes, support, truth=f)
