@@ -5,6 +5,7 @@ Equation numbers throughout the package are that paper's.
 """
 
 from prlib import metrics, objects, operators
+from prlib.adaptive import Adaptive
 from prlib.algorithms import ER, HIO, RAAR, RRR, DifferenceMap, Polynomial, Rule
 from prlib.problem import Problem, UniquenessWarning
 from prlib.recommended import RECOMMENDED
@@ -19,6 +20,7 @@ __all__ = [
     "RAAR",
     "RECOMMENDED",
     "RRR",
+    "Adaptive",
     "Block",
     "DifferenceMap",
     "Polynomial",

@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 
 from prlib.problem import Array, Problem
-from prlib.schedule import Block, Step
+from prlib.schedule import Schedule, Step
 
 # Far above the last bits in which CPUs differ, far below what single precision resolves.
 TOLERANCE = 1e-12
@@ -24,7 +24,7 @@ def digest(content: str | bytes, length: int = 16) -> str:
 def settings(problem: Problem, step: Step, **others: Any) -> dict[str, Any]:
     """All that must match exactly."""
     return {
-        "step": " + ".join(map(_block, step.blocks)),
+        "step": " + ".join(map(_block, step.blocks if isinstance(step, Schedule) else [step])),
         "shape": list(problem.shape),
         "support": digest(np.packbits(problem.support).tobytes()),
         "missing": digest(np.packbits(problem.missing).tobytes()),
@@ -54,11 +54,12 @@ def same_data(one: list[float], other: list[float]) -> bool:
     return bool(np.allclose(one, other, rtol=0, atol=TOLERANCE))
 
 
-def _block(block: Block) -> str:
+def _block(block: Step) -> str:
     """A built-in block is its settings. Any other includes its code, and what that refers to."""
     if type(block).__module__.startswith("prlib.") and not any(map(callable, vars(block).values())):
         return repr(block)
-    return f"{type(block).__name__}({block.n}, code {joblib.hash(_contents(block, (), set()))})"
+    code = joblib.hash(_contents(block, (), set()))
+    return f"{type(block).__name__}({block.iterations}, code {code})"
 
 
 def _contents(thing: Any, names: tuple[str, ...], seen: set[int]) -> Any:
@@ -102,7 +103,7 @@ def _contents(thing: Any, names: tuple[str, ...], seen: set[int]) -> Any:
             if k == "__call__" or not k.startswith(("__", "_abc"))
         }
         return each([own, thing.__bases__])
-    if hasattr(thing, "__dict__") and (isinstance(thing, Block) or not _from_library(type(thing))):
+    if hasattr(thing, "__dict__") and (isinstance(thing, Step) or not _from_library(type(thing))):
         if id(thing) in seen:
             return None
         seen.add(id(thing))

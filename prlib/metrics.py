@@ -1,9 +1,24 @@
 """The paper's measures of convergence, in plain NumPy and double precision."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.fft import fftn
+from scipy.fft import fftn, ifftn
 
 from prlib.problem import Array, Problem
+
+
+class Measures(NamedTuple):
+    """φ and ε of the estimate, χ and δ between the last two iterates. All NaN once diverged."""
+
+    phi: float
+    epsilon: float
+    chi: float
+    delta: float
+
+    @property
+    def diverged(self) -> bool:
+        return bool(np.isnan(self.epsilon))
 
 
 def phi(estimate: Array, truth: Array) -> float:
@@ -12,6 +27,17 @@ def phi(estimate: Array, truth: Array) -> float:
         return 90.0
     e, f = (np.asarray(g, complex) / np.abs(g).max() for g in (estimate, truth))
     cosine = abs(np.vdot(e, f)) / (np.linalg.norm(e) * np.linalg.norm(f))
+    return float(np.degrees(np.arccos(np.minimum(cosine, 1))))
+
+
+def aligned_phi(estimate: Array, truth: Array) -> float:
+    """The least φ over whole-pixel shifts and the twin, which a loose support leaves open."""
+    E, F = fftn(np.asarray(estimate, complex)), fftn(np.asarray(truth, complex))
+    if not (E.any() and F.any()):
+        return 90.0
+    E, F = (G / np.abs(G).max() for G in (E, F))
+    overlap = max(np.abs(ifftn(G * F)).max() for G in (E, E.conj())) * F.size
+    cosine = overlap / (np.linalg.norm(E) * np.linalg.norm(F))
     return float(np.degrees(np.arccos(np.minimum(cosine, 1))))
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.ticker import PercentFormatter
 
-from prlib.problem import Array
+from prlib.problem import Array, Problem
 from prlib.trials import Study
 
 WIDTH = 9  # inches, so that lettering has one size in all figures
@@ -28,7 +28,7 @@ STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "legend.frameon": False,
     "legend.fontsize": 9,
     "legend.handlelength": 3,
@@ -106,3 +106,29 @@ def phase_bar(axes: Any) -> None:
     scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(-np.pi, np.pi), "hsv")
     bar = np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label="phase", shrink=0.8)
     bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+
+
+def in_phase(f: Array, truth: Array) -> Array:
+    """f turned by the global phase, which the data leave open, that best fits the truth."""
+    return f * np.exp(1j * np.angle(np.vdot(f, truth)))
+
+
+def estimate(ax: Axes, f: Array, problem: Problem, title: str) -> None:
+    """The support's part of an estimate: in HSV, or in grey if the true object is real."""
+    truth, part = np.asarray(problem.truth), box(problem.support)
+    if np.iscomplexobj(truth):
+        phase(ax, in_phase(f, truth)[part], title)
+    else:
+        magnitude(ax, np.abs(f[part]), title, vmin=0, vmax=truth.max())
+
+
+def residual(ax: Axes, f: Array, problem: Problem, title: str) -> None:
+    """What an estimate gets wrong."""
+    truth = np.asarray(problem.truth)
+    error = np.abs(in_phase(f, truth) - truth)[box(problem.support)]
+    magnitude(ax, error, title, "|estimate − truth|", cmap="magma")
+
+
+def legend_below(ax: Axes, columns: int) -> None:
+    """One legend under the whole figure, clear of the data."""
+    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns)

@@ -5,31 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prlib import checks, metrics
+from prlib.metrics import Measures
 from prlib.problem import Array, Problem
 from prlib.recommended import or_recommended
-from prlib.schedule import Block, Step
+from prlib.schedule import Block, Plan, Step
 
 Seed = int | tuple[int, int] | None
 PRECISIONS = ("single", "double")
-
-
-class Measures(NamedTuple):
-    """φ and ε of the estimate, χ and δ between the last two iterates. All NaN once diverged."""
-
-    phi: float
-    epsilon: float
-    chi: float
-    delta: float
-
-    @property
-    def diverged(self) -> bool:
-        return bool(np.isnan(self.epsilon))
 
 
 class Solver:
@@ -57,6 +44,7 @@ class Solver:
         else:
             self._F = self.engine.spectrum(checks.field("start", start, problem.shape))
         self._estimate = self._F
+        self._plan: Plan | None = None
 
     @property
     def iterate(self) -> Array:
@@ -74,21 +62,33 @@ class Solver:
         problem.support = checks.support(support, problem.shape)
         self.engine.problem = problem
         self.engine.set_support(problem.support)
+        if self._plan:
+            self._plan.forget()
 
-    def step(self, step: Step) -> Measures:
+    def step(self, step: Step | None = None) -> Measures:
         """Run all of `step`, and measure."""
-        *first, last = (block for block in step.blocks if block.n)
-        with np.errstate(all="ignore"):  # divergence shows in the measures
-            for block in first:
-                block.advance(self.engine, self._F, block.n, self.rng)
-            last.advance(self.engine, self._F, last.n - 1, self.rng)
-        return self._measured_iteration(last)
+        step = or_recommended(step)
+        (measures,) = self.parts(step, step.iterations)
+        return measures
 
-    def iterations(self, step: Step) -> Iterator[Measures]:
-        """Run `step` along the same path, measuring after every iteration."""
-        for block in step.blocks:
-            for _ in range(block.n):
-                yield self._measured_iteration(block)
+    def parts(self, step: Step, size: int) -> Iterator[Measures]:
+        """Run `step` along the same path, measuring every `size` iterations and at its end."""
+        if self._plan is None or self._plan.step != step:
+            self._plan = step.plan()
+        size, total, done = checks.count("size", size, 1), step.iterations, 0
+        for block in self._plan.blocks(self._F):
+            end = done + block.n
+            while done < end:
+                n = min(end - done, size - done % size)
+                done += n
+                due = done % size == 0 or done == total
+                with np.errstate(all="ignore"):  # divergence shows in the measures
+                    block.advance(self.engine, self._F, n - due, self.rng)
+                if due:
+                    measures = self._measured_iteration(block)
+                    if done == total:
+                        self._estimate, measures = self._plan.conclude(self._estimate, measures)
+                    yield measures
 
     @np.errstate(all="ignore")
     def _measured_iteration(self, block: Block) -> Measures:
@@ -156,7 +156,7 @@ def reconstruct(
     solver = Solver(problem, seed=seed, start=start, precision=precision, norm=norm)
     history: list[Measures] = []
     for _ in range(steps):
-        history += [solver.step(step)] if record == "step" else solver.iterations(step)
+        history += solver.parts(step, step.iterations if record == "step" else 1)
     phi, *others = np.array(history).T
     known = problem.truth is not None
     return Run(step, steps, solver.estimate, solver.iterate, phi if known else None, *others)

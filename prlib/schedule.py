@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from prlib import checks
+from prlib.metrics import Measures
 from prlib.operators import Operator
 from prlib.problem import Array
 
@@ -28,6 +30,10 @@ class Step(ABC):
     def iterations(self) -> int:
         return sum(block.n for block in self.blocks)
 
+    def plan(self) -> Plan:
+        """What one reconstruction follows. A step that remembers the last ones overrides this."""
+        return Plan(self)
+
     def pieces(self, size: int) -> list[Block]:
         """The same iterations as blocks of at most `size`, for callers that act in between."""
         return [piece for block in self.blocks for piece in block.split(size)]
@@ -41,6 +47,24 @@ class Step(ABC):
         return Schedule(self.blocks * checks.count("the number of repeats", times))
 
     __rmul__ = __mul__
+
+
+class Plan:
+    """The course of one reconstruction: by default the same blocks at every step."""
+
+    def __init__(self, step: Step) -> None:
+        self.step = step
+
+    def blocks(self, F: Array) -> Iterator[Block]:
+        """The next step's blocks. Each has run on the spectrum F when the next is asked for."""
+        yield from self.step.blocks
+
+    def conclude(self, estimate: Array, measures: Measures) -> tuple[Array, Measures]:
+        """The result of the step that ended with this estimate."""
+        return estimate, measures
+
+    def forget(self) -> None:
+        """The support has changed, so earlier results no longer compare with later ones."""
 
 
 @dataclass(frozen=True)

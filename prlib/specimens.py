@@ -14,21 +14,20 @@ from prlib.objects import grid, real_object
 from prlib.problem import Array, Problem
 
 
-def design_object(k: int, size: int = 64) -> Array:
+def design_object(k: int, size: int = 128) -> Array:
     """Member k of the family on which the recommended schedule was designed.
 
     Its support is a triangle. In turn it has a quadratic phase, a cubic one, or a real texture.
     """
     random = np.random.RandomState([1, checks.count("k", k)])
     x, y = grid(size)
-    inside = (abs(x) < 0.5) & (abs(y) < 0.5)
-    for angle in random.uniform(0, 2 * np.pi) + np.radians([0, 120, 240] + random.normal(0, 12, 3)):
-        inside &= x * np.cos(angle) + y * np.sin(angle) < 0.3
+    width, height = random.uniform(0.75, 0.98, 2)
+    inside = (x > 0) & (y > 0) & (x / width + y / height < 1)
     if k % 3 == 0:
-        a, b = random.uniform(8, 20, 2)
+        a, b = random.uniform(10, 24, 2)
         return inside * np.exp(1j * (a * x**2 + b * y**2))
     if k % 3 == 1:
-        a, b, c, d = random.normal(0, 12, 4)
+        a, b, c, d = random.normal(0, 15, 4)
         return inside * np.exp(1j * (a * x**3 + b * y**2 + c * x**2 * y + d * x * y))
     return inside * (0.05 + np.exp(1.2 * _smooth(random, size, 0.03)))
 

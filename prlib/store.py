@@ -5,7 +5,8 @@ import json
 import re
 import secrets
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +30,15 @@ class Trial(NamedTuple):
     chi: float
 
 
+class File(NamedTuple):
+    """One study's file."""
+
+    path: Path
+    trials: list[Trial]
+    settings: dict[str, Any]
+    sketch: list[float]
+
+
 class DamagedStoreWarning(UserWarning):
     """A file of the store could not be trusted, and was set aside."""
 
@@ -36,8 +46,11 @@ class DamagedStoreWarning(UserWarning):
 class Store:
     """The stored trials of the study with these settings and this sketch of its data."""
 
-    def __init__(self, folder: PathLike, settings: dict[str, Any], sketch: list[float]) -> None:
+    def __init__(
+        self, folder: PathLike, settings: dict[str, Any], sketch: list[float], writable: bool = True
+    ) -> None:
         self.folder, self.settings, self.sketch = Path(folder), settings, sketch
+        self.writable = writable
         self.key = digest(json.dumps(settings, sort_keys=True), 12)
         if self.folder.is_file():
             raise ValueError(f"{folder}: the store must be a folder, and this is a file")
@@ -71,22 +84,28 @@ class Store:
         return f"{body}# sha256 {digest(body, 64)}\n"
 
     def _files(self) -> list[tuple[Path, list[Trial]]]:
-        found = []
-        for path in sorted(self.folder.glob(f"{self.key}-*.csv")):
-            try:
-                text = path.read_text("utf-8", "replace")
-            except FileNotFoundError:  # another run has just set it aside
-                continue
-            _refuse_newer(path, text)
-            body, _, checksum = text.rpartition("# sha256 ")
-            if checksum.strip() != digest(body, 64):
-                _set_aside(path)
-                continue
-            _, *rows, _, about = body.splitlines()
-            study = json.loads(about.removeprefix("# "))
-            if study["settings"] == self.settings and same_data(study["sketch"], self.sketch):
-                found.append((path, [_trial(*row) for row in csv.reader(rows)]))
-        return found
+        return [
+            (file.path, file.trials)
+            for file in files(self.folder, f"{self.key}-*.csv", self.writable)
+            if file.settings == self.settings and same_data(file.sketch, self.sketch)
+        ]
+
+
+def files(folder: PathLike, pattern: str = "*.csv", writable: bool = False) -> Iterator[File]:
+    """The sound files of a store. Damaged ones are named, and set aside if it is `writable`."""
+    for path in sorted(Path(folder).glob(pattern)):
+        try:
+            text = path.read_text("utf-8", "replace")
+        except FileNotFoundError:  # another run has just set it aside
+            continue
+        _refuse_newer(path, text)
+        body, _, checksum = text.rpartition("# sha256 ")
+        if checksum.strip() != digest(body, 64):
+            _set_aside(path, writable)
+            continue
+        _, *rows, _, about = body.splitlines()
+        trials = [_trial(*row) for row in csv.reader(rows)]
+        yield File(path, trials, **json.loads(about.removeprefix("# ")))
 
 
 def _trial(trial: str, steps: str, success: str, phi: str, epsilon: str, chi: str) -> Trial:
@@ -102,12 +121,11 @@ def _refuse_newer(path: Path, text: str) -> None:
         )
 
 
-def _set_aside(path: Path) -> None:
-    aside = path.with_name(f"{path.name}.{secrets.token_hex(2)}.damaged")
-    try:
-        path.rename(aside)
-        fate = f"it is set aside as {aside.name}"
-    except OSError:
-        fate = "it is ignored"
+def _set_aside(path: Path, writable: bool) -> None:
+    fate = "it is ignored"
+    if writable:
+        with suppress(OSError):
+            aside = path.rename(path.with_name(f"{path.name}.{secrets.token_hex(2)}.damaged"))
+            fate = f"it is set aside as {aside.name}"
     message = f"{path} is damaged: {fate}, and its trials will be recomputed"
     warnings.warn(message, DamagedStoreWarning, stacklevel=2)

@@ -1,12 +1,14 @@
 """Many reconstructions from random starts, and how often they succeed."""
 
+import os
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from prlib import checks
+from prlib import checks, metrics
 from prlib.files import PathLike
 from prlib.problem import Array, Problem
 from prlib.recommended import or_recommended
@@ -83,12 +85,22 @@ def wilson(successes: int, trials: int, confidence: float = 0.95) -> tuple[float
 
 
 def run_trial(
-    problem: Problem, step: Step, k: int, *, steps: int, seed: int, threshold: float, precision: str
+    problem: Problem,
+    step: Step,
+    k: int,
+    *,
+    steps: int,
+    seed: int,
+    threshold: float,
+    precision: str,
+    align: bool = False,
 ) -> Trial:
     """Trial k, up to its success, its divergence or its last step."""
     solver = Solver(problem, seed=(seed, k), precision=precision)
     for done in range(1, steps + 1):  # noqa: B007
         measures = solver.step(step)
+        if align and problem.truth is not None and not measures.diverged:
+            measures = measures._replace(phi=metrics.aligned_phi(solver.estimate, problem.truth))
         if measures.phi < threshold or measures.diverged:
             break
     # Six digits keep the store small. Rounding here makes stored and fresh trials equal.
@@ -104,17 +116,19 @@ def run_trials(
     trials: int,
     seed: int = 0,
     workers: int | None = None,
-    store: PathLike | None = None,
+    store: PathLike | Sequence[PathLike] | None = None,
     scheduler: str | None = None,
     threshold: float = THRESHOLD,
     precision: str = "single",
+    align: bool = False,
     progress: bool = True,
 ) -> Study:
     """Reconstruct from `trials` random starts. A trial stops once φ < `threshold` degrees.
 
     Trial k depends on `seed` and k alone. `store` is a folder that keeps each trial as it
-    finishes. The trials run on `workers` cores (all by default), or on the Dask cluster
-    whose address is `scheduler`.
+    finishes; of several folders, all are read and the first is written. The trials run on
+    `workers` cores (all by default), or on the Dask cluster whose address is `scheduler`.
+    With `align`, a shifted or twinned estimate counts as the object.
     """
     from prlib import fingerprint, parallel
     from prlib.progress import progress_bar
@@ -130,12 +144,15 @@ def run_trials(
         "threshold": checks.number("threshold", threshold, 0),
         "precision": checks.choice("precision", precision, PRECISIONS),
     }
-    kept = None
+    if align:
+        options["align"] = True
+    stores = []
     if store is not None:
-        settings = fingerprint.settings(problem, step, **options)
-        kept = Store(store, settings, fingerprint.sketch(problem))
+        identity = fingerprint.settings(problem, step, **options), fingerprint.sketch(problem)
+        folders = [store] if isinstance(store, str | os.PathLike) else store
+        stores = [Store(folder, *identity, writable=i == 0) for i, folder in enumerate(folders)]
 
-    done = answering(kept.read() if kept else [], steps)
+    done = answering([trial for kept in stores for trial in kept.read()], steps)
     lacking = [k for k in range(trials) if k not in done]
     job = partial(run_trial, problem, step, steps=steps, **options)  # type: ignore[arg-type]
     with (
@@ -143,8 +160,8 @@ def run_trials(
         closing(parallel.as_finished(job, lacking, workers, scheduler)) as finished,
     ):
         for trial in finished:
-            if kept:
-                kept.add([trial])
+            if stores:
+                stores[0].add([trial])
             done[trial.trial] = trial
             bar.update()
     return as_study(step, steps, [done[k] for k in range(trials)])

@@ -1,0 +1,143 @@
+"""The `prlib` command. Each subcommand loads its heavy libraries only when it runs."""
+
+import argparse
+import ast
+import shutil
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from prlib import __version__
+from prlib.lab import NOTEBOOKS
+from prlib.measured import command as reconstruct
+
+Arguments = argparse.Namespace
+
+
+def figures(arguments: Arguments) -> int:
+    """Run the notebooks, and write their figures."""
+    from prlib.lab import runner
+
+    agreed = runner.make_figures(
+        runner.select(arguments.numbers, arguments.notebooks),
+        arguments.out,
+        trials=arguments.trials,
+        fresh=arguments.fresh,
+        quick=arguments.quick,
+        where={"workers": arguments.workers, "scheduler": arguments.scheduler},
+        chosen={name: _literal(value) for name, value in arguments.parameter},
+    )
+    return 0 if agreed else 1
+
+
+def notebooks(arguments: Arguments) -> None:
+    """Copy the notebooks into a folder, for editing."""
+    copies = {path: arguments.folder / path.name for path in sorted(NOTEBOOKS.glob("*.ipynb"))}
+    for copy in filter(Path.exists, copies.values()):
+        raise ValueError(f"{copy} exists already; choose another folder")
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    for path, copy in copies.items():
+        shutil.copyfile(path, copy)
+    print(f"Copied {len(copies)} notebooks to {arguments.folder}")
+
+
+def refresh(arguments: Arguments) -> None:
+    """Rerun notebooks, and save their new outputs in them."""
+    from prlib.lab import runner
+
+    for notebook in runner.select(arguments.numbers, arguments.notebooks):
+        print(notebook.name, flush=True)
+        runner.refresh(notebook)
+
+
+def benchmark(arguments: Arguments) -> None:
+    """Time prlib against solvephase, plain loops and the bare FFT."""
+    from prlib.lab.benchmark import report
+
+    report(arguments.quick)
+
+
+def parser() -> argparse.ArgumentParser:
+    about = "Phase retrieval with randomized overrelaxation."
+    top = argparse.ArgumentParser(prog="prlib", description=about, allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"prlib {__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        run: Callable[..., Any], name: str = "", about: str = ""
+    ) -> argparse.ArgumentParser:
+        about = about or run.__doc__ or ""
+        sub = commands.add_parser(
+            name or run.__name__, help=about, description=about, allow_abbrev=False
+        )
+        sub.set_defaults(run=run)
+        return sub
+
+    numbers: dict[str, Any] = {
+        "nargs": "*",
+        "type": int,
+        "metavar": "NUMBER",
+        "help": "default: all",
+    }
+    add = command(figures).add_argument
+    add("numbers", **numbers)
+    add("--out", type=Path, metavar="DIR", help="default: figures, or quick-run with --quick")
+    add("--trials", type=_positive, metavar="N", help="trials a curve")
+    add("--workers", type=_positive, metavar="N", help="default: all cores")
+    add("--fresh", action="store_true", help="recompute all trials, and compare with the store")
+    add("--quick", action="store_true", help="--fresh with few trials and a short Fig. 5")
+    add("--scheduler", metavar="ADDRESS", help="run the trials on this Dask cluster")
+    add("--notebooks", type=Path, default=NOTEBOOKS, metavar="DIR", help="run your edited copies")
+    add(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter",
+    )
+
+    reconstruct.add_arguments(command(reconstruct.run, "reconstruct", "Reconstruct measured data."))
+    command(notebooks).add_argument("folder", type=Path, metavar="DIR")
+    add = command(refresh).add_argument
+    add("numbers", **numbers)
+    add(
+        "--notebooks",
+        type=Path,
+        default=Path("notebooks"),
+        metavar="DIR",
+        help="default: notebooks",
+    )
+    command(benchmark).add_argument("--quick", action="store_true", help="small sizes only")
+    return top
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def _literal(text: str) -> Any:
+    """Numbers, lists, True, False and None as such; anything else as text."""
+    try:
+        value = ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+    return list(value) if isinstance(value, tuple) else value
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    warnings.formatwarning = lambda message, *_, **__: f"prlib: warning: {message}\n"
+    try:
+        return arguments.run(arguments) or 0
+    except (ValueError, OSError) as error:
+        print(f"prlib: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("prlib: interrupted", file=sys.stderr)
+        return 130

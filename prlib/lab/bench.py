@@ -1,0 +1,84 @@
+"""A notebook's workbench: where its trials run and are kept, and where its figures go."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+from matplotlib.figure import Figure
+from tabulate import tabulate
+
+from prlib import plots
+from prlib.files import PathLike, replacing
+from prlib.lab import STORED_TRIALS
+from prlib.lab.parameters import refuse_unknown_parameters
+from prlib.problem import Problem
+from prlib.schedule import Step
+from prlib.trials import Study, run_trials, wilson
+
+Label = TypeVar("Label")
+
+
+class Bench:
+    """Figures are only shown, unless `out` names a folder for them.
+
+    By default the published trials are read, and new ones are kept in the user's cache folder.
+    A `store` takes the place of both.
+    """
+
+    def __init__(
+        self,
+        out: PathLike | None = None,
+        store: PathLike | Sequence[PathLike] | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        quick: bool = False,
+    ) -> None:
+        refuse_unknown_parameters()
+        if not isinstance(quick, bool):
+            raise ValueError(f"quick must be True or False, not {quick!r}")
+        self.out, self.quick = out, quick
+        store = store or [platformdirs.user_cache_path("prlib") / "trials", STORED_TRIALS]
+        self.where: dict[str, Any] = {"store": store, "workers": workers, "scheduler": scheduler}
+        plots.use_style()
+
+    def run(
+        self,
+        problem: Problem,
+        schedules: Mapping[Label, Step],
+        steps: int,
+        trials: int,
+        **options: Any,
+    ) -> dict[Label, Study]:
+        """A study of each schedule, all from the same random starts."""
+        return {
+            label: run_trials(problem, step, steps=steps, trials=trials, **self.where, **options)
+            for label, step in schedules.items()
+        }
+
+    def save(self, figure: Figure, name: str) -> None:
+        """Write the figure as PNG and PDF, free of dates so that a rerun gives the same bytes."""
+        if self.quick:
+            figure.suptitle("QUICK RUN: few trials and steps, not the published result", color="C1")
+        if self.out is None:
+            return
+        for kind, unset in (
+            ("png", ["Software"]),
+            ("pdf", ["Creator", "Producer", "CreationDate"]),
+        ):
+            with replacing(Path(self.out, f"{name}.{kind}")) as temporary:
+                figure.savefig(temporary, format=kind, metadata=dict.fromkeys(unset))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print(tabulate(list(rows), headers, disable_numparse=True), end="\n\n")
+
+
+def print_studies(title: str, studies: Mapping[Any, Study]) -> None:
+    """The numbers behind a panel of success rates."""
+    rows = []
+    for label, study in studies.items():
+        interval = "{:.0%} to {:.0%}".format(*wilson(study.solved, study.trials))
+        median = f"{study.median_step:g}" if study.solved else "–"
+        rows.append([label, f"{study.solved}/{study.trials}", interval, median])
+    print_table([title, "solved", "95% interval", "median step"], rows)

@@ -1,0 +1,206 @@
+"""The paper's 17 claims as rules. They were fixed after a small pilot, before the full runs.
+
+`seven` holds the studies of `paper.seven` on one object.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from prlib.algorithms import HIO
+from prlib.lab.paper import NAMES, PURE, REAL
+from prlib.lab.verdicts import Case, Claim, Size, both
+from prlib.problem import Array, Problem
+from prlib.reconstruction import Solver
+from prlib.schedule import Block
+from prlib.trials import Study, wilson
+
+Studies = Mapping[Any, Study]
+SHORT, REAL_SIZE, LONG = Size(50), Size(150), Size(2500, trials=50)
+
+
+def claim_1(seven: Studies) -> Claim:
+    return _all_solve(1, "O_R solves object 1 with any schedule", _kind(seven, "O_R"), SHORT)
+
+
+def claim_2(seven: Studies) -> Claim:
+    old, new = _kind(seven, "traditional"), _kind(seven, "O_R")
+    cases = [both(SHORT.rate(old[n], lambda r: r < 0.9), SHORT.higher(new[n], old[n])) for n in old]
+    return Claim(2, "traditional HIO+ER stagnates on object 1", cases, _counts(old))
+
+
+def claim_3(by_object: Mapping[str, Studies]) -> Claim:
+    pure = {name: seven[PURE] for name, seven in by_object.items()}
+    cases = [_solves(study, _size(name)) for name, study in pure.items()]
+    return Claim(3, "ER is not needed", cases, _counts(pure))
+
+
+def claim_4(seven: Studies) -> Claim:
+    old, new = (_kind(seven, kind)[NAMES[0]] for kind in ("traditional", "O_R"))
+    case = both(_solves(old, SHORT), _solves(new, SHORT), SHORT.faster(old, new))
+    says = "on object 2 with [130,10], traditional is slightly ahead"
+    return Claim(4, says, [case], _counts({"traditional": old, "O_R": new}, medians=True))
+
+
+def claim_5(seven: Studies) -> Claim:
+    old, new = _kind(seven, "traditional"), _kind(seven, "O_R")
+    cases = [
+        both(_solves(new[n], SHORT), SHORT.rate(old[n], lambda r: r < 0.95)) for n in NAMES[1:]
+    ]
+    shown = {label: study for label, study in seven.items() if label.startswith(NAMES[1:])}
+    return Claim(5, "with the other two schedules only O_R solves object 2", cases, _counts(shown))
+
+
+def claim_6(seven: Studies) -> Claim:
+    says = "O_R solves the real object with any schedule"
+    return _all_solve(6, says, _kind(seven, "O_R"), REAL_SIZE)
+
+
+def claim_7(seven: Studies) -> Claim:
+    old = _kind(seven, "traditional")
+    cases = [REAL_SIZE.rate(study, lambda r: r < 0.5) for study in old.values()]
+    return Claim(7, "traditional does very poorly on the real object", cases, _counts(old))
+
+
+def claim_8(by_object: Mapping[str, Studies]) -> Claim:
+    cases, evidence = [], []
+    for name in ("object 2", REAL):
+        old = _kind(by_object[name], "traditional").values()
+        phi = np.concatenate([_failed(study, study.final_phi) for study in old])
+        near = int(np.sum(phi <= 5))
+        cases.append(_size(name).share(near, phi.size, lambda r: r >= 0.9, *old))
+        evidence.append(f"{name}: {near}/{phi.size} failures end within 5°")
+    says = "failures on object 2 and the real object are stripes near the solution"
+    return Claim(8, says, cases, "; ".join(evidence))
+
+
+def claim_9(seven: Studies) -> Claim:
+    first, second, _ = _kind(seven, "traditional").values()
+    close = int(np.sum(second.final_phi <= 0.5))
+    low, high = wilson(close, second.trials)
+    chi = np.concatenate([_failed(study, study.final_chi) for study in (first, second)])
+    cases = [
+        REAL_SIZE.every(list(first.final_phi <= 0.5), first),
+        REAL_SIZE.share(close, second.trials, lambda _: low <= 0.31 <= high, second)
+        if REAL_SIZE.full(second) or not low <= 0.31 <= high
+        else None,
+        REAL_SIZE.every(list(second.final_phi <= 5), second),
+        REAL_SIZE.every(list(chi > 0), first, second),
+    ]
+    evidence = (
+        f"{NAMES[0]}: {np.sum(first.final_phi <= 0.5)}/{first.trials} within 0.5°; "
+        f"{NAMES[1]}: {close}/{second.trials} within 0.5° ({low:.0%} to {high:.0%}, against the "
+        f"paper's 31%), {np.sum(second.final_phi <= 5)}/{second.trials} within 5°; "
+        f"χ > 0 in {np.sum(chi > 0)}/{chi.size} failures"
+    )
+    return Claim(9, "traditional ends close to the real object, still moving", cases, evidence)
+
+
+def claim_10(long: Studies) -> Claim:
+    old = _kind(long, "traditional")
+    cases = [LONG.rate(study, lambda r: r < 0.95) for study in old.values()]
+    evidence = f"after {old[NAMES[0]].steps:,} steps, {_counts(old)}"
+    return Claim(10, "the stagnation on object 1 lasts 2,500 steps", cases, evidence)
+
+
+def claim_11(long: Studies) -> Claim:
+    study = _kind(long, "traditional")[NAMES[0]]
+    phi = _failed(study, study.final_phi)
+    evidence = f"after {study.steps:,} steps, {np.sum(phi > 55)}/{phi.size} failures are beyond 55°"
+    if phi.size:
+        evidence += f" (from {phi.min():.1f}° to {phi.max():.1f}°)"
+    says = "its lasting [130,10] failures are all beyond 55°"
+    return Claim(11, says, [LONG.every(list(phi > 55), study)], evidence)
+
+
+def claim_12(by_nu: Studies) -> Claim:
+    studies = {f"ν = {nu:g}": study for nu, study in by_nu.items() if 0.3 <= nu <= 1}
+    return _all_solve(12, "ν hardly matters", studies, SHORT)
+
+
+def claim_13(by_beta: Studies) -> Claim:
+    studies = {f"β = {beta:g}": study for beta, study in by_beta.items() if 0.5 <= beta <= 1}
+    return _all_solve(13, "β hardly matters", studies, SHORT)
+
+
+def claim_14(by_object: Mapping[str, Studies]) -> Claim:
+    """`by_object` holds each object's studies by λ, here and in claim 15."""
+    one, two = by_object["object 1"], by_object["object 2"]
+    cases = [SHORT.higher(one[1.02], one[1]), SHORT.rate(two[1.01], lambda r: r <= 0.05)]
+    shown = {"object 1, λ = 1.02": one[1.02], "object 1, λ = 1": one[1]}
+    shown["object 2, λ = 1.01"] = two[1.01]
+    says = "fixed λ = 1.02 helps object 1, while 1.01 ruins object 2"
+    return Claim(14, says, cases, _counts(shown))
+
+
+def claim_15(by_object: Mapping[str, Studies]) -> Claim:
+    far = {(name, lam): by_object[name][lam] for name in by_object for lam in (0.88, 1.12)}
+    cases = [_size(name).rate(study, lambda r: r <= 0.05) for (name, _), study in far.items()]
+    shown = {f"{name}, λ = {lam}": study for (name, lam), study in far.items()}
+    return Claim(15, "fixed λ more than 10% from 1 fails", cases, _counts(shown))
+
+
+def claim_16(by_object: Mapping[str, Studies]) -> Claim:
+    """`by_object` holds each object's two studies: HIO+O_R and the polynomial."""
+    cases: list[Case] = []
+    for pair in by_object.values():
+        a, b = pair.values()
+        rates_agree = 10 * abs(a.solved - b.solved) <= a.trials
+        medians_agree = 0.5 <= a.median_step / b.median_step <= 2
+        cases.append(rates_agree and medians_agree if SHORT.full(a, b) else None)
+    evidence = "; ".join(f"{name}, {_counts(pair, True)}" for name, pair in by_object.items())
+    return Claim(16, "independent random coefficients do as well as O_R", cases, evidence)
+
+
+def claim_17(problem: Problem) -> Claim:
+    plain, randomized = (transforms(problem, HIO(10, nu=nu)) for nu in (0, 0.5))
+    evidence = f"transforms counted per iteration: HIO {plain:g}, HIO+O_R {randomized:g}"
+    return Claim(17, "O_R costs no more than HIO", [plain == randomized == 2], evidence)
+
+
+def transforms(problem: Problem, block: Block) -> float:
+    """How many transforms an iteration of a built-in block asks of the engine, by counting."""
+    solver, calls = Solver(problem, seed=0), Counter[str]()
+
+    def counted(transform: Callable[[], None]) -> Callable[[], None]:
+        def call() -> None:
+            calls["lines"] += 1
+            transform()
+
+        return call
+
+    for axis in solver.engine.axes:
+        axis.batches = [
+            b._replace(inverse=counted(b.inverse), forward=counted(b.forward)) for b in axis.batches
+        ]
+    block.advance(solver.engine, solver.engine.random_start(solver.rng), block.n, solver.rng)
+    return calls["lines"] / sum(len(axis.batches) for axis in solver.engine.axes) / block.n
+
+
+def _size(name: str) -> Size:
+    return REAL_SIZE if name == REAL else SHORT
+
+
+def _kind(seven: Studies, kind: str) -> dict[str, Study]:
+    return {name: seven[f"{name} {kind}"] for name in NAMES}
+
+
+def _solves(study: Study, size: Size) -> Case:
+    return size.rate(study, lambda r: r >= 0.95)
+
+
+def _all_solve(number: int, says: str, studies: Studies, size: Size) -> Claim:
+    return Claim(number, says, [_solves(s, size) for s in studies.values()], _counts(studies))
+
+
+def _failed(study: Study, values: Array) -> Array:
+    return values[study.first_success == 0]
+
+
+def _counts(studies: Studies, medians: bool = False) -> str:
+    return "; ".join(
+        f"{label}: {s.solved}/{s.trials}" + (f" (median step {s.median_step:g})" if medians else "")
+        for label, s in studies.items()
+    )

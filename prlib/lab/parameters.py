@@ -1,0 +1,21 @@
+"""The names in a notebook's papermill parameters cell."""
+
+import ast
+import sys
+from itertools import pairwise
+
+
+def refuse_unknown_parameters() -> None:
+    """Papermill only warns of a mistyped parameter, and then runs with the default."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cells = shell.user_ns["In"] if shell else []
+    for before, cell in pairwise(cells):
+        if cell.startswith("# Parameters\n"):  # as papermill begins the cell that it injects
+            known = assigned_names(before)
+            for name in assigned_names(cell) - known:
+                raise ValueError(f"unknown parameter {name}; use {', '.join(sorted(known))}")
+
+
+def assigned_names(source: str) -> set[str]:
+    names = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name))
+    return {name.id for name in names if isinstance(name.ctx, ast.Store)}
