@@ -1,0 +1,17 @@
+"""Reconstruction of measured data, from a detector's file to a picture.
+
+    pattern = measured.load("pattern.cxi", support="support.npy")
+    measured.reconstruct(pattern).save("result.npz")
+
+Data flow one way: formats → pattern → starts → consensus → result → saving and report.
+Each module loads its heavy libraries on first use, so that `prlib --help` stays quick.
+"""
+
+from prlib.measured.consensus import aligned
+from prlib.measured.notation import parse_schedule
+from prlib.measured.pattern import Pattern, load
+from prlib.measured.phasing import reconstruct
+from prlib.measured.result import Result
+from prlib.measured.simulation import simulate
+
+__all__ = ["Pattern", "Result", "aligned", "load", "parse_schedule", "reconstruct", "simulate"]

@@ -1,0 +1,93 @@
+"""`prlib reconstruct`."""
+
+import argparse
+import logging
+import sys
+
+from prlib.measured import load, notation, phasing, reconstruct, saving
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Reconstruct an object from its diffraction pattern. Where a file holds several arrays, "
+        "pick one with FILE::NAME."
+    )
+    add = parser.add_argument
+    add("data", metavar="DATA", help="the pattern: a file, or a folder of frames")
+    add(
+        "-o",
+        "--output",
+        metavar="RESULT",
+        required=True,
+        help=".npz or .cxi; a .png goes beside it",
+    )
+
+    add = parser.add_argument_group("input").add_argument
+    add("--support", metavar="FILE", help="not 0 where the object may lie (default: shrinkwrap)")
+    add("--mask", metavar="FILE", help="not 0 where a pixel is bad")
+    add("--invert-mask", action="store_true", help="the mask marks the good pixels")
+    add("--amplitudes", action="store_const", const=True, help="the values are not intensities")
+    add("--origin", type=_british, choices=["centre", "corner"], help="default: detected")
+    add("--crop", metavar="N", type=int, help="keep N pixels a side around the peak")
+    add("--peak", metavar="[Z,]Y,X", type=pixel, help="the pixel to centre on, counted from 0")
+
+    add = parser.add_argument_group("reconstruction").add_argument
+    add("--schedule", metavar="TEXT", help=f'one step, such as "{notation.EXAMPLE}"')
+    add("--steps", metavar="N", type=int, default=phasing.STEPS, help="default: %(default)s")
+    add("--trials", metavar="N", type=int, default=phasing.TRIALS, help="starts (%(default)s)")
+    add("--seed", metavar="N", type=int, default=0, help="default: %(default)s")
+    add("--constraint", choices=["real", "positive"], help="default: the object is complex")
+    add(
+        "--shrinkwrap",
+        metavar="THRESHOLD",
+        type=float,
+        help=f"default: {phasing.THRESHOLD} without a support, and off with one",
+    )
+    add("--workers", metavar="N", type=int, help="default: all cores")
+
+
+def _british(word: str) -> str:
+    return "centre" if word == "center" else word
+
+
+def pixel(text: str) -> tuple[int, ...]:
+    return tuple(map(int, text.split(",")))
+
+
+def run(arguments: argparse.Namespace) -> int | None:
+    a = arguments
+    for library in ("fabio", "tifffile"):  # a damaged file gets one line, which is ours
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    step = None if a.schedule is None else notation.parse_schedule(a.schedule)
+    saving.targets(a.output, ())
+    pattern = load(
+        a.data,
+        support=a.support,
+        mask=a.mask,
+        invert_mask=a.invert_mask,
+        amplitudes=a.amplitudes,
+        origin=a.origin,
+        crop=a.crop,
+        peak=a.peak,
+    )
+    path, picture = saving.targets(a.output, pattern.files)
+    _say(repr(pattern))
+    result = reconstruct(
+        pattern,
+        step,
+        steps=a.steps,
+        trials=a.trials,
+        seed=a.seed,
+        constraint=a.constraint,
+        shrinkwrap=a.shrinkwrap,
+        workers=a.workers,
+    )
+    result.save(path)
+    _say(f"{result!r}\nWrote {path} and {picture}.")
+    return 130 if result.interrupted else None
+
+
+def _say(text: str) -> None:
+    """Print, even where the output's code page has no ε."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -1,0 +1,115 @@
+"""The one-page picture of a result."""
+
+import textwrap
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from prlib import plots
+from prlib.measured.consensus import to_middle
+from prlib.measured.result import Result
+from prlib.problem import Array
+
+LOOKS = {"kept": 0, "differs": 1, "stagnated": 6}  # which of the shared line styles
+ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
+
+
+def draw(result: Result) -> Figure:
+    verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
+    rows = 3 if result.object.ndim == 3 else 1
+    heights = [1.3 * LINE * len(verdict), ROW * rows, ROW, LINE * (len(assumed) + 2)]
+    with mpl.rc_context(plots.STYLE):
+        figure = Figure(figsize=(plots.WIDTH, sum(heights) + 0.3))
+        top, images, curves, bottom = figure.subfigures(
+            4, squeeze=False, height_ratios=heights
+        ).flat
+        colour = "black" if result.agreement == "close" else plots.COLOURS[1]
+        _text(top, verdict, color=colour, weight="bold", size=9)
+        show = _lines if result.object.ndim == 1 else _images
+        show(images.subplots(rows, 3, squeeze=False), result)
+        left, right = curves.subplots(1, 2)
+        _convergence(left, result)
+        _prtf(right, result)
+        _text(bottom, ["What was assumed:", *assumed], size=8)
+    return figure
+
+
+def _wrapped(paragraphs: Any, width: int) -> list[str]:
+    """Lines that fit the page. Letters that the font lacks, as in some file names, become "?"."""
+    from matplotlib.font_manager import findfont, get_font
+
+    known = get_font(findfont("DejaVu Sans")).get_charmap()
+    shown = ("".join(c if ord(c) in known else "?" for c in text) for text in paragraphs)
+    return [line for text in shown for line in textwrap.wrap(text, width)]
+
+
+def _text(panel: Any, lines: list[str], **look: Any) -> None:
+    panel.text(0.015, 0.5, "\n".join(lines), va="center", parse_math=False, linespacing=1.3, **look)
+
+
+def _intensities(result: Result) -> Array:
+    """The centred pattern over its maximum, NaN where unmeasured."""
+    A = result.pattern.amplitudes
+    return np.fft.fftshift(np.where(result.pattern.missing, np.nan, (A / A.max()) ** 2))
+
+
+def _images(axes: Array, result: Result) -> None:
+    data = _intensities(result)
+    floor = max(data[data > 0].min() / 2, 1e-9)
+    data = np.log10(np.maximum(data, floor))
+    roll, every = to_middle(result.support), range(data.ndim)
+    f = np.roll(result.object, roll, every)[plots.box(np.roll(result.support, roll, every))]
+    f = f / (np.abs(f).max() or 1)
+    colours = mpl.colormaps["viridis"].with_extremes(bad="white")
+    for axis, (left, middle, right) in enumerate(axes):
+        plane, part, where = data, f, ""
+        if data.ndim == 3:
+            plane, part = (a.take(a.shape[axis] // 2, axis) for a in (data, f))
+            where = f", central slice of axis {axis}"
+        # Row 0 on top, as detectors' images are shown.
+        look: dict[str, Any] = {"origin": "upper", "vmin": np.log10(floor), "vmax": 0}
+        plots.magnitude(left, plane, f"data{where}", "log₁₀ intensity", cmap=colours, **look)
+        look |= {"vmin": 0, "vmax": 1}
+        size = " × ".join(map(str, part.shape))
+        plots.magnitude(middle, np.abs(part), f"amplitude ({size} px)", "of the maximum", **look)
+        plots.phase(right, part, "phase", origin="upper")
+        plots.phase_bar(right)
+
+
+def _lines(axes: Array, result: Result) -> None:
+    f = np.where(result.support, result.object, np.nan)
+    curves = {"data": _intensities(result), "amplitude": np.abs(f), "phase": np.angle(f)}
+    for ax, (title, values) in zip(axes[0], curves.items(), strict=True):
+        ax.plot(values)
+        ax.set(title=title, xlabel="pixel", yscale="log" if title == "data" else "linear")
+
+
+def _convergence(ax: Axes, result: Result) -> None:
+    for status, i in LOOKS.items():
+        group = [start for start in result.starts if start.status == status]
+        for start in group:
+            label = f"{status} ({len(group)})" if start is group[0] else None
+            steps = np.arange(1, len(start.history) + 1)
+            history = np.maximum(start.history, 1e-16)
+            ax.semilogy(
+                steps, history, ".", label=label, linewidth=1, markersize=3, **plots.line(i)
+            )
+    ax.set(title="convergence of each start", xlabel="step", ylabel="ε")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=2)
+
+
+def _prtf(ax: Axes, result: Result) -> None:
+    ax.set(title="phase retrieval transfer function", xlabel="frequency (cycles per pixel)")
+    ax.set(xlim=(0, 0.5), ylim=(0, 1.1), ylabel="PRTF")
+    if result.prtf is None:
+        ax.text(0.25, 0.55, "No PRTF: it takes two starts that agree.", ha="center", size=9)
+        return
+    ax.plot(*result.prtf)
+    ax.set_ylim(top=max(1.1, 1.05 * result.prtf[1].max(initial=0)))
+    ax.axhline(np.exp(-1), color="grey", linewidth=0.8, linestyle=":")
+    ax.text(0.005, 0.39, "1/e", color="grey", size=8)

@@ -1,0 +1,122 @@
+"""`prlib reconstruct` and the files that it writes."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from PIL import Image
+
+import prlib
+from prlib import Problem, measured, metrics
+from prlib.cli import main
+
+SIM = measured.simulate((37, 45), photons=1e9, slack=0)
+INPUT = ["data.npy", "--support", "support.png", "--mask", "mask.npy"]
+QUICK = ["--steps", "5", "--trials", "3"]
+DETAILS = {
+    *("format_version", "version", "seed", "settings", "assumptions", "verdict", "agreement"),
+    *("epsilon", "prtf", "prtf_frequency", "start_number", "start_epsilon", "start_pixels"),
+    *("start_angle", "start_status", "start_history"),
+}
+
+
+@pytest.fixture(autouse=True)
+def inputs(tmp_path, monkeypatch):
+    (folder := tmp_path / "mesures d'été").mkdir()
+    monkeypatch.chdir(folder)
+    np.save("data.npy", SIM.intensities)
+    np.save("mask.npy", SIM.mask)
+    Image.fromarray(SIM.support).save("support.png")
+
+
+def reconstruct(*arguments):
+    return main(["reconstruct", *INPUT, *QUICK, "--workers", "1", *arguments])
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_the_npz_format():
+    assert reconstruct("-o", "new/r.npz", "--seed", "7") == 0
+    saved = dict(np.load("new/r.npz", allow_pickle=False))
+    assert saved.keys() == DETAILS | {"object", "support", "amplitudes", "missing"}
+    assert (saved["format_version"], saved["version"], saved["seed"]) == (1, prlib.__version__, 7)
+    assert json.loads(saved["settings"].item())["schedule"] == repr(prlib.RECOMMENDED)
+    assert saved["start_history"].shape == (3, 5)
+    assert metrics.phi(saved["object"], SIM.truth) < 2
+    problem = Problem(saved["amplitudes"], saved["support"], saved["missing"])
+    assert metrics.epsilon(saved["object"], problem) == pytest.approx(saved["epsilon"], rel=0.01)
+    assert sorted(path.name for path in Path("new").iterdir()) == ["r.npz", "r.png"]
+    with Image.open("new/r.png") as picture:
+        assert picture.width > 900
+
+
+def test_the_cxi_format_and_reading_it_back():
+    assert reconstruct("-o", "r.CXI", "--schedule", "2*(HIO(50, nu=0.5) + ER(20))") == 0
+    with h5py.File("r.CXI") as file:
+        process = file["entry_1/image_1/process_1"]
+        assert set(process) == DETAILS | {"program"}
+        assert (file["cxi_version"][()], process["format_version"][()]) == (150, 1)
+        assert json.loads(process["settings"][()])["schedule"].startswith("2 * (HIO(n=50")
+        assert metrics.phi(file["entry_1/data_1/data"][()], SIM.truth) < 2
+    again = measured.load("r.CXI::entry_1/image_2/data", support="r.CXI")
+    first = measured.load("data.npy", mask="mask.npy", support="support.png")
+    for name in ("amplitudes", "missing", "support"):
+        assert np.array_equal(getattr(again, name), getattr(first, name))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-o", "support.npz"], "overwrite an input"),
+        (["-o", "r.tif"], ".npz or .cxi"),
+        (["-o", "data.npy/r.npz"], "nothing can be written"),
+        (["--invert-mask"], "mask.npy"),
+        (["--support", "absent.npy"], "absent.npy"),
+        (["--trials", "-1"], "trials"),
+        (["--schedule", "HIO(5, nu=-1)"], "nu"),
+        (["--schedule", "ER(0)"], "an iteration or more"),
+    ],
+)
+def test_a_refusal_is_one_line_and_comes_before_any_work(arguments, cause, capsys, monkeypatch):
+    monkeypatch.delattr("prlib.measured.phasing._run")
+    Path("r.npz").write_text("an earlier result")
+    before = contents()
+    assert reconstruct("-o", "r.npz", *arguments) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert contents() == before
+
+
+def test_a_failed_write_leaves_the_earlier_result(monkeypatch):
+    def full_disk(file, **_):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    Path("r.npz").write_text("an earlier result")
+    before = contents()
+    monkeypatch.setattr(np, "savez_compressed", full_disk)
+    assert reconstruct("-o", "r.npz") == 1
+    assert contents() == before
+
+
+def test_two_workers_in_an_ascii_terminal_give_the_same_result():
+    command = [sys.executable, "-m", "prlib", "reconstruct", *INPUT, *QUICK, "--workers", "2"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    subprocess.run([*command, "-o", "two.npz"], check=True, env=environment)
+    pattern = measured.load("data.npy", mask="mask.npy", support="support.png")
+    alone = measured.reconstruct(pattern, steps=5, trials=3, workers=1)
+    assert np.array_equal(np.load("two.npz")["object"], alone.object)
+
+
+def test_the_command_loads_no_heavy_library_until_it_runs():
+    code = "import sys, prlib.measured.command; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    heavy = {"matplotlib", "numba", "h5py", "fabio", "tifffile", "scipy.ndimage", "scipy.stats"}
+    assert not heavy.intersection(loaded)

@@ -1,0 +1,34 @@
+"""The two public data sets on the default settings, with another seed than the docs show."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.ndimage
+
+from prlib import measured
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+LOGO, CRYSTAL = DATA / "esrf-logo", DATA / "aps-bragg" / "frames"
+
+
+@pytest.mark.skipif(not LOGO.exists(), reason="the ESRF logo's pattern is not here")
+def test_the_logo():
+    pattern = measured.load(
+        LOGO / "intensity.edf", support=LOGO / "support.edf", mask=LOGO / "missing.npz"
+    )
+    result = measured.reconstruct(pattern, seed=1)
+    assert result.epsilon <= 0.0075
+    assert result.agreement == "close"
+    # The logo is a flat piece of metal, so its phase is nearly constant. Speckle would cancel.
+    assert abs(result.object.sum()) > 0.8 * np.abs(result.object).sum()
+
+
+@pytest.mark.skipif(not CRYSTAL.exists(), reason="the APS rocking scan is not here")
+def test_the_crystal():
+    pattern = measured.load(CRYSTAL, crop=64)
+    assert pattern.settings["peak"] == (32, 126, 127)
+    result = measured.reconstruct(pattern, seed=1)
+    assert result.epsilon <= 0.02
+    assert 1500 <= result.support.sum() <= 5000
+    assert scipy.ndimage.label(result.support)[1] == 1
