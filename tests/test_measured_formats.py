@@ -253,6 +253,10 @@ def test_cxi_that_is_no_pattern_is_refused(tmp_path):
     fields = {"entry_1__data_1__data": COUNTS, "entry_1__data_1__data_type": "autocorrelation"}
     write_hdf5(tmp_path / "a.cxi", **fields)
     assert "autocorrelation" in refusal(tmp_path / "a.cxi")
+    with h5py.File(tmp_path / "a.cxi", "w") as file:
+        shots = file.create_dataset("entry_1/data_1/data", data=VOLUME)
+        shots.attrs["axes"] = "experiment_identifier:y:x"
+    assert "separate shots" in refusal(tmp_path / "a.cxi")
 
 
 @pytest.mark.skipif(not (DATA / "cxi").exists(), reason="the CXI example files are not here")

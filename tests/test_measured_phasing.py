@@ -44,7 +44,9 @@ def test_alignment_undoes_phase_shift_and_twin(shape, shift, phase, twin):
     assert np.abs(measured.aligned(moved, truth) - truth).max() < 0.01
 
 
-@pytest.mark.parametrize("step", [None, HIO(130) + ER(10), HIO(140, nu=0.5), RRR(130) + ER(10)])
+@pytest.mark.parametrize(
+    "step", [prlib.Adaptive(), HIO(130) + ER(10), HIO(140, nu=0.5), RRR(130) + ER(10)]
+)
 def test_shrinkwrap_finds_the_object_behind_a_beamstop(step):
     sim = measured.simulate((63, 75))
     result = solved(measured.load(sim.intensities, mask=sim.mask), step, steps=5, trials=4)
@@ -188,13 +190,19 @@ def test_bad_settings_are_refused(options):
 @given(
     st.recursive(
         st.builds(HIO, st.integers(1, 200), st.floats(-2, 2), st.floats(0, 1))
-        | st.sampled_from([ER(3), RRR(4), Polynomial.hio(5, c_R=0.2), prlib.RECOMMENDED]),
+        | st.sampled_from([ER(3), RRR(4), Polynomial.hio(5, c_R=0.2)]),
         lambda steps: st.builds(lambda a, b, n: n * (a + b), steps, steps, st.integers(1, 3)),
         max_leaves=4,
     )
 )
 def test_a_printed_schedule_can_be_typed(step):
     assert measured.parse_schedule(repr(step)).blocks == step.blocks
+
+
+def test_a_step_that_steers_itself_can_be_typed_but_not_joined():
+    assert measured.parse_schedule("Adaptive(nu=0.3)") == prlib.Adaptive(nu=0.3)
+    with pytest.raises(ValueError, match="cannot be joined"):
+        measured.parse_schedule("Adaptive() + ER(10)")
 
 
 def test_a_new_block_can_be_typed_at_once(monkeypatch):

@@ -75,7 +75,7 @@ def combine(starts: Sequence[Start]) -> tuple[Array, Array, list[Verdict]]:
         if np.isfinite(start.epsilon):
             f, twin, shift = _alignment(start.object, reference)
             angle = metrics.phi(f, reference)
-            status = "kept" if angle <= DIFFERENT else "differs"
+            status = "kept" if angle <= DIFFERENT or start is best else "differs"
             if start.score > STAGNATED * best.score and angle > SAME:
                 status = "stagnated"
         if status == "kept":

@@ -1,5 +1,6 @@
 """HDF5 files: plain ones, MATLAB's version 7.3, and CXI (https://github.com/cxidb/CXI)."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,7 +29,7 @@ def read(request: Request) -> Source:
         request = request._replace(key=(key := request.key.strip("/")))
         if isinstance(chosen := file.get(key or "/"), h5py.Dataset):
             arrays[key] = chosen  # it may lie behind a link to a group
-    if "cxi_version" in file or request.path.suffix.lower() == ".cxi":
+    if "cxi_version" in file or "entry_1" in file:
         return _cxi(request, file, arrays)
     return named_arrays(
         request, _shapes(arrays, request.key), lambda key: _source(request.name, arrays[key])
@@ -97,6 +98,11 @@ def _cxi(request: Request, file: Any, arrays: dict[str, Any]) -> Source:
             raise ValueError(
                 f"{name}: {key} is marked as {kind or 'a real-space image'}, and not as a "
                 f"diffraction pattern; pick the pattern, as in {name}::NAME"
+            )
+        if "_identifier" in str(dataset.attrs.get("axes")) and math.prod(dataset.shape[:-2]) > 1:
+            raise ValueError(
+                f"{name}: {key} is a stack of separate shots or detector modules, and not a "
+                "volume; assemble one pattern from it first"
             )
         source = _source(name, dataset, np.abs if kind == "amplitude" else np.asarray)
         source.amplitudes = HOLDS_AMPLITUDES.get(kind or "")

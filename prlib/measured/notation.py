@@ -6,22 +6,22 @@ import warnings
 from typing import Any
 
 import prlib
-from prlib.schedule import Block, Step
+from prlib.schedule import Step
 
 EXAMPLE = "2*(HIO(50, nu=0.5) + ER(20))"
 MOST_BLOCKS = 100_000
 
 
-def blocks() -> dict[str, type[Block]]:
-    """The package's public algorithms by name, except `Rule`, which takes a function."""
+def algorithms() -> dict[str, type[Step]]:
+    """The package's public algorithms by name, without those that are made of more than numbers."""
     public = {name: getattr(prlib, name) for name in prlib.__all__}
     return {
         name: kind
         for name, kind in public.items()
         if inspect.isclass(kind)
-        and issubclass(kind, Block)
+        and issubclass(kind, Step)
         and not inspect.isabstract(kind)
-        and kind is not prlib.Rule
+        and kind not in (prlib.Rule, prlib.Schedule)
     }
 
 
@@ -52,10 +52,10 @@ def _step(node: ast.expr) -> Step:
             return times * step
         case ast.Call(ast.Name(name), args, keywords):
             kind = next(
-                (kind for key, kind in blocks().items() if key.lower() == name.lower()), None
+                (kind for key, kind in algorithms().items() if key.lower() == name.lower()), None
             )
             if kind is None:
-                raise ValueError(f"{name} is none of {', '.join(blocks())}")
+                raise ValueError(f"{name} is none of {', '.join(algorithms())}")
             try:
                 return kind(*map(_value, args), **{k.arg or "": _value(k.value) for k in keywords})
             except TypeError:

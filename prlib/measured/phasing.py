@@ -127,9 +127,11 @@ def _run(
     finished: list[Start] = []
     try:
         with (
+            warnings.catch_warnings(),
             progress_bar(trials, "reconstructing", "start", progress) as bar,
             closing(as_finished(job, range(trials), workers, None)) as running,
         ):
+            warnings.filterwarnings("ignore", module="joblib")  # it regrets the cancelled starts
             for start in running:
                 finished.append(start)
                 bar.update()

@@ -21,7 +21,7 @@ ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
 def draw(result: Result) -> Figure:
     verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
     rows = 3 if result.object.ndim == 3 else 1
-    heights = [1.3 * LINE * len(verdict), ROW * rows, ROW, LINE * (len(assumed) + 2)]
+    heights = [LINE * 4.5, ROW * rows, ROW, LINE * (len(assumed) + 2)]
     with mpl.rc_context(plots.STYLE):
         figure = Figure(figsize=(plots.WIDTH, sum(heights) + 0.3))
         top, images, curves, bottom = figure.subfigures(

@@ -75,20 +75,19 @@ def run_start(
     solver, support = Solver(problem, seed=(seed, k)), problem.support
     history = np.full(steps, np.nan)
     best = Start(k, np.zeros(0), np.zeros_like(support), np.nan, history)
-    pieces = [step] if threshold is None else step.pieces(EVERY)
+    size = step.iterations if threshold is None else EVERY
     for done in range(steps):
-        for i, piece in enumerate(pieces):
-            if threshold is not None and (done or i):
-                # The estimate, not the iterate: overrelaxation's noise would blow the support up.
-                support = wrapped(solver.estimate, threshold)
-                support = support if bound is None else support & bound
-                solver.set_support(support)
-            measures = solver.step(piece)
+        for measures in solver.parts(step, size):
             if measures.diverged:
                 return _polished(problem, best)
+            estimate, support = solver.estimate, solver.engine.problem.support
+            if threshold is not None:
+                # The estimate, not the iterate: overrelaxation's noise would blow the support up.
+                tighter = wrapped(estimate, threshold)
+                solver.set_support(tighter if bound is None else tighter & bound)
         history[done] = measures.epsilon
         # On noisy data the search leaves a solution again, so the last step need not be the best.
-        now = Start(k, solver.estimate[support], support, measures.epsilon, history)
+        now = Start(k, estimate[support], support, measures.epsilon, history)
         best = min(best, now, key=lambda start: start.score)
         if measures.epsilon < EXACT:
             break
