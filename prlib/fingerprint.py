@@ -6,7 +6,6 @@ import sys
 import types
 from typing import Any
 
-import joblib
 import numpy as np
 
 from prlib.problem import Array, Problem
@@ -58,6 +57,8 @@ def _block(block: Step) -> str:
     """A built-in block is its settings. Any other includes its code, and what that refers to."""
     if type(block).__module__.startswith("prlib.") and not any(map(callable, vars(block).values())):
         return repr(block)
+    import joblib  # slow to import
+
     code = joblib.hash(_contents(block, (), set()))
     return f"{type(block).__name__}({block.iterations}, code {code})"
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.fft import fftn, ifftn
+from numpy.fft import fftn, ifftn
 
 from prlib.problem import Array, Problem
 

@@ -1,6 +1,6 @@
 """One style for every figure, and the pictures that the notebooks share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import PercentFormatter
 
 from prlib.problem import Array, Problem
-from prlib.trials import Study
+from prlib.trials import Study, wilson
 
 WIDTH = 9  # inches, so that lettering has one size in all figures
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -54,14 +54,19 @@ def dots(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % 8], "linestyle": "none", **marker}
 
 
+def marked(i: int) -> dict[str, Any]:
+    """The look of the i-th of many curves."""
+    return {"color": COLOURS[i % 8], "marker": MARKERS[i % 8], "markersize": 4, "linewidth": 1.1}
+
+
 PURE = {"color": "black", "linestyle": "-.", "linewidth": 1.3}  # HIO+O_R with no ER
 
 
-def success(ax: Axes, study: Study, label: str, look: dict[str, Any]) -> None:
+def success(ax: Axes, study: Study, label: str, look: dict[str, Any], band: float = 0.1) -> None:
     """A success rate over the steps, with its 95% Wilson band."""
     steps = np.arange(1, study.steps + 1)
-    every = max(1, study.steps // 25)
-    ax.fill_between(steps, *study.interval(), color=look["color"], alpha=0.1, linewidth=0)
+    every = max(1, study.steps // (25 if look.get("linestyle") == "none" else 10))
+    ax.fill_between(steps, *study.interval(), color=look["color"], alpha=band, linewidth=0)
     ax.plot(steps, study.success_rate(), label=label, markevery=(every - 1, every), **look)
     ax.set(xlim=(0, study.steps * 1.02), ylim=(-0.03, 1.03), ylabel="success rate")
     ax.set_xlabel(f"steps of {study.step.iterations} iterations ({study.trials} trials a curve)")
@@ -69,11 +74,40 @@ def success(ax: Axes, study: Study, label: str, look: dict[str, Any]) -> None:
 
 
 def schedules(ax: Axes, studies: dict[str, Study], names: Sequence[str]) -> None:
-    """Studies labelled as in `prlib.paper.seven`: lines with O_R, dots without."""
-    for label, study in studies.items():
+    """Studies labelled as in `prlib.lab.paper.seven`: lines with O_R, dots without."""
+    # Sorted by schedule, so that the legend pairs each line with its dots.
+    for label in sorted(studies, key=lambda label: [not label.startswith(name) for name in names]):
+        study = studies[label]
         matches = [i for i, name in enumerate(names) if label.startswith(name)]
         look = (line if label.endswith("O_R") else dots)(matches[0]) if matches else PURE
         success(ax, study, label.replace("O_R", "O$_R$"), look)
+
+
+def sweep(
+    ax: Axes, grid: Mapping[Any, Mapping[str, Study]], title: str, label: str, phi: bool = False
+) -> None:
+    """Each method's last success rate and its interval, or its φ quartiles, under each condition."""
+    first = next(iter(grid.values()))
+    for i, method in enumerate(first):
+        studies = [row[method] for row in grid.values()]
+        low, middle, high = np.transpose(
+            [s.phi_quartiles() if phi else _last_rate(s) for s in studies]
+        )
+        x = np.arange(len(grid)) + 0.1 * (i - (len(first) - 1) / 2)
+        ax.plot(x, middle, label=method.replace("O_R", "O$_R$"), **marked(i))
+        ax.vlines(x, low, high, COLOURS[i], alpha=0.45)
+    ax.set_xticks(range(len(grid)), map(str, grid))
+    ax.set(title=title, xlabel=f"{label} ({studies[0].trials} trials a point)")
+    if phi:
+        ax.set(yscale="log", ylabel="final φ (degrees)")
+    else:
+        ax.set(ylim=(-0.03, 1.03), ylabel=f"solved in {studies[0].steps} steps")
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _last_rate(study: Study) -> tuple[float, float, float]:
+    low, high = wilson(study.solved, study.trials)
+    return low, study.solved / study.trials, high
 
 
 def box(f: Array, margin: int = 4) -> tuple[slice, ...]:

@@ -4,7 +4,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads scipy.fft only when it is first used
 from numpy.typing import ArrayLike, NDArray
 
 from prlib import checks

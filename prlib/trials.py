@@ -67,6 +67,10 @@ class Study:
         low, high = np.array([wilson(k, self.trials, confidence) for k in counts])[index].T
         return low, high
 
+    def phi_quartiles(self) -> Array:
+        """The three quartiles of the final φ. A trial that diverged counts as 90°."""
+        return np.quantile(np.nan_to_num(self.final_phi, nan=90), [0.25, 0.5, 0.75])
+
     def __repr__(self) -> str:
         low, high = wilson(self.solved, self.trials)
         median = f", median step {self.median_step:g}" if self.solved else ""

@@ -1,6 +1,6 @@
 """A notebook's workbench: where its trials run and are kept, and where its figures go."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -72,6 +72,25 @@ class Bench:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(tabulate(list(rows), headers, disable_numparse=True), end="\n\n")
+
+
+def print_grid(
+    title: str, grid: Mapping[Any, Mapping[str, Study]], cell: Callable[[Study], str]
+) -> None:
+    """A row for each condition, and a column for each method."""
+    rows = [[label, *map(cell, studies.values())] for label, studies in grid.items()]
+    print_table([title, *next(iter(grid.values()))], rows)
+
+
+def solved(study: Study) -> str:
+    """Trials solved, and their median step."""
+    return f"{study.solved}/{study.trials}" + (f" ({study.median_step:g})" if study.solved else "")
+
+
+def final_phi(study: Study) -> str:
+    """The median final φ, and its quartiles."""
+    low, median, high = study.phi_quartiles()
+    return f"{median:.2f}° ({low:.2f}–{high:.2f})"
 
 
 def print_studies(title: str, studies: Mapping[Any, Study]) -> None:

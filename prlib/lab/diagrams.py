@@ -25,7 +25,7 @@ def flow(
         frame = {"boxstyle": "round,pad=0.45", "facecolor": colour, "linewidth": 0.8}
         frames.append(ax.text(0, -i, text, ha="center", va="center", bbox=frame).get_bbox_patch())
     for i, (above, below) in enumerate(pairwise(frames)):
-        ends = {"patchA": above, "patchB": below}
+        ends: dict[str, Any] = {"patchA": above, "patchB": below}
         ax.add_patch(FancyArrowPatch((0, -i), (0, -i - 1), **ends, **ARROW, zorder=4))
     for start, end, label in loops:
         ax.plot([0, 1.05, 1.05], [-start, -start, -end], color="black", linewidth=1, zorder=1)

@@ -1,10 +1,12 @@
 """A race between traditional HIO+ER and HIO+O_R, as a picture and as a widget."""
 
+from base64 import b64encode
 from collections.abc import Iterator
 from io import BytesIO
 
 import ipywidgets as widgets
 import numpy as np
+from IPython.display import display
 from matplotlib.figure import Figure
 
 from prlib import plots
@@ -45,18 +47,20 @@ def picture(problem: Problem, state: State, steps: int) -> bytes:
     return png.getvalue()
 
 
-def playground() -> widgets.VBox:
-    """Controls, a Run button, and a picture that follows the race."""
+def playground(first_steps: int = 20) -> None:
+    """Show controls, a Run button, and a picture that follows the race.
+
+    The first race runs at once, and its picture stands in for the widget where no kernel runs.
+    """
     problems = paper.problems()
     name = widgets.Dropdown(options=list(problems), description="object")
     schedule = widgets.Dropdown(options=paper.NAMES, value=paper.NAMES[1], description="schedule")
     beta = widgets.FloatSlider(0.85, min=0.3, max=1.2, step=0.05, description="β")
     nu = widgets.FloatSlider(0.5, min=0, max=1.2, step=0.05, description="ν")
-    steps = widgets.IntSlider(20, min=1, max=100, description="steps")
+    steps = widgets.IntSlider(first_steps, min=1, max=100, description="steps")
     seed = widgets.BoundedIntText(0, min=0, max=10**6, description="seed")
     button = widgets.Button(description="Run", button_style="primary")
-    status, image = widgets.Label("Choose, then press Run."), widgets.Image(format="png")
-    image.layout.display = "none"
+    status, image = widgets.Label(), widgets.Image(format="png")
 
     def run(_: widgets.Button) -> None:
         problem = problems[name.value]
@@ -67,7 +71,7 @@ def playground() -> widgets.VBox:
         button.disabled, status.value = True, "Running…"
         try:
             for state in race(problem, runners, steps.value, seed.value):
-                image.value, image.layout.display = picture(problem, state, steps.value), None
+                image.value = picture(problem, state, steps.value)
             ends = (
                 f"{k} at {phi[-1]:.2f}° after {len(phi)} steps" for k, (_, phi) in state.items()
             )
@@ -77,4 +81,7 @@ def playground() -> widgets.VBox:
 
     button.on_click(run)
     rows = [[name, schedule], [beta, nu], [steps, seed], [button, status]]
-    return widgets.VBox([*map(widgets.HBox, rows), image])
+    run(button)
+    views = widgets.VBox([*map(widgets.HBox, rows), image])._repr_mimebundle_()
+    still = {"image/png": b64encode(image.value).decode(), "text/plain": "<playground>"}
+    display(views | still, raw=True)

@@ -14,6 +14,7 @@ from typing import Any
 import nbformat
 import papermill
 from nbclient.exceptions import DeadKernelError
+from traitlets.config import Config
 
 from prlib.files import replacing
 from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS
@@ -22,7 +23,7 @@ from prlib.lab.parameters import assigned_names
 
 # Four trials are the fewest with which a curve can contradict the stored one decisively.
 QUICK = {"trials": 4, "long_trials": 4, "long_steps": 100, "fixed_trials": 2}
-QUICK_BEYOND = {"trials": 2, "steps": 4}  # for the notebooks that go beyond the paper
+QUICK_BEYOND = {"trials": 2, "steps": 3}  # for every such parameter of the later notebooks
 FIRST_BEYOND = 10
 
 
@@ -51,10 +52,14 @@ def execute(notebook: Path, parameters: dict[str, Any]) -> Any:
         copy = Path(folder, "run.ipynb")
         # Papermill would take braces in a path for a template.
         copy.write_bytes(notebook.read_bytes())
+        # A socket in a private folder, unlike a port, is closed to the machine's other users.
+        transport = {"transport": "ipc", "ip": str(Path(folder, "k"))} if os.name == "posix" else {}
         with suppress(papermill.PapermillExecutionError, DeadKernelError):
             papermill.execute_notebook(
                 copy, copy, parameters, kernel_name="python3", progress_bar=False,
-                request_save_on_cell_execute=False,
+                request_save_on_cell_execute=False, coalesce_streams=True,
+                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                config=Config({"KernelManager": transport}),
             )  # fmt: skip
         done = nbformat.read(copy, 4)
     own = [cell for cell in done.cells if not _added_by_papermill(cell)]
@@ -111,9 +116,13 @@ def make_figures(
             print(f"[{i}/{len(notebooks)}] {notebook.name}", flush=True)
             staged, began = Path(scratch, notebook.stem), time.monotonic()
             values = {"out": str(staged), "store": list(map(str, stores)), "quick": quick, **where}
-            if quick:
-                values |= QUICK_BEYOND if int(notebook.name[:2]) >= FIRST_BEYOND else QUICK
-            if trials:
+            if quick and int(notebook.name[:2]) < FIRST_BEYOND:
+                values |= QUICK
+            elif quick and "store" in names:
+                values |= {
+                    n: v for end, v in QUICK_BEYOND.items() for n in names if n.endswith(end)
+                }
+            if trials and "store" in names:
                 values |= {name: trials for name in names if name.endswith("trials")}
             execute(notebook, {k: v for k, v in (values | chosen).items() if k in names})
             made = sorted(staged.glob("*"))
@@ -148,5 +157,7 @@ def refresh(notebook: Path) -> None:
         for output in cell.outputs:
             if "execution_count" in output:
                 output.execution_count = count
+            # A saved widget would show as an error until its cell is run.
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     with replacing(notebook) as temporary:
         nbformat.write(done, temporary)

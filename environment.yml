@@ -1,0 +1,29 @@
+# For conda users: conda env create -f environment.yml. This route is untested.
+name: prlib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - numpy>=2.0
+  - scipy>=1.15
+  - matplotlib>=3.9
+  - numba>=0.61
+  - pyfftw>=0.15
+  - joblib>=1.4
+  - tqdm>=4.66
+  - filelock>=3.13
+  - psutil>=5.9
+  - platformdirs>=4.0
+  - pillow>=10.0
+  - papermill>=2.6
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - tabulate>=0.9
+  - h5py>=3.11
+  - fabio>=2024.9
+  - tifffile>=2024.8
+  - mrcfile>=1.5
+  - jupyterlab>=4.2
+  - pip
+  - pip:
+      - --editable .
