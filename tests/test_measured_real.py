@@ -20,7 +20,7 @@ def test_the_logo():
     result = measured.reconstruct(pattern, seed=1)
     assert result.epsilon <= 0.0075
     assert result.agreement == "close"
-    # The logo is a flat piece of metal, so its phase is nearly constant. Speckle would cancel.
+    # The logo has a nearly constant phase. The speckle of a failed run would cancel in the sum.
     assert abs(result.object.sum()) > 0.8 * np.abs(result.object).sum()
 
 
