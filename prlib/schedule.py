@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,10 +33,6 @@ class Step(ABC):
     def plan(self) -> Plan:
         """What one reconstruction follows. A step that remembers the last ones overrides this."""
         return Plan(self)
-
-    def pieces(self, size: int) -> list[Block]:
-        """The same iterations as blocks of at most `size`, for callers that act in between."""
-        return [piece for block in self.blocks for piece in block.split(size)]
 
     def __add__(self, other: Step) -> Schedule:
         if not isinstance(other, Step):
@@ -86,10 +82,6 @@ class Block(Step):
     @property
     def blocks(self) -> tuple[Block, ...]:
         return (self,)
-
-    def split(self, size: int) -> list[Block]:
-        """This block in parts. One whose iterations belong together returns itself."""
-        return [replace(self, n=min(size, self.n - done)) for done in range(0, self.n, size)]
 
     def draw(self, rng: np.random.Generator) -> Any:
         """The random part of one iteration, which `update` receives."""
