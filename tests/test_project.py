@@ -1,0 +1,94 @@
+"""The files that must stay in step with each other, and the examples in the docs."""
+
+import csv
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import prlib
+from prlib import cli
+from prlib.lab import NOTEBOOKS, ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+ALL_NOTEBOOKS = sorted(NOTEBOOKS.glob("*.ipynb"))
+
+
+def test_conda_installs_what_pip_does():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["lab"]
+    assert listed[:-2] == ["python" + PROJECT["requires-python"], *wanted]
+
+
+def test_every_dependency_is_pinned():
+    pins = dict(re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "constraints.txt").read_text(), re.M))
+    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
+        for requirement in map(Requirement, group):
+            assert pins[requirement.name] in requirement.specifier
+
+
+def test_the_citation_has_this_version():
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == prlib.__version__
+    )
+
+
+def test_starting_up_loads_nothing_heavy():
+    code = "import sys, prlib.cli; prlib.cli.parser(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "numba", "h5py", "PIL", "scipy.stats", "papermill"} & {*loaded}
+
+
+def test_the_readme_gives_the_verdicts_of_the_table():
+    with (ROOT / "figures/verdicts.csv").open(encoding="utf-8") as file:
+        table = {int(row["claim"]): row["verdict"] for row in csv.DictReader(file)}
+    rows = re.findall(
+        r"^\| ([\d, ]+) \|.*\| \**([a-z ]+)\** \|$", PAGES[0].read_text("utf-8"), re.M
+    )
+    readme = {int(number): verdict for numbers, verdict in rows for number in numbers.split(",")}
+    assert readme == table and list(table) == list(range(1, 18))
+
+
+@pytest.mark.parametrize("path", ALL_NOTEBOOKS, ids=lambda path: path.name)
+def test_notebooks_are_saved_clean(path):
+    text, cells = path.read_text("utf-8"), nbformat.read(path, 4).cells
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    # nbval never compares a cell that has no count.
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert [cell.metadata for cell in cells if cell.metadata] == [{"tags": ["parameters"]}]
+    assert not re.search(r'"stderr"|"output_type": "error"|[ "\']/(home|tmp|Users|root)/', text)
+    assert len(text) < 1_000_000
+    assert path == ALL_NOTEBOOKS[0] or path.name in ALL_NOTEBOOKS[0].read_text("utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples_run(page, tmp_path):
+    script = tmp_path / "example.py"
+    script.write_text("\n".join(blocks(page, "python")), "utf-8")
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_documented_commands_parse():
+    text = "".join(block for page in PAGES for block in blocks(page, "(?:sh|bash|console)"))
+    commands = re.findall(r"^(?:\$ )?prlib (.*)", text.replace("\\\n", " "), re.M)
+    assert len(commands) > 5
+    for command in commands:
+        assert cli.parser().parse_args(shlex.split(command, comments=True)).run
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
