@@ -86,7 +86,7 @@ def schedules(ax: Axes, studies: dict[str, Study], names: Sequence[str]) -> None
 def sweep(
     ax: Axes, grid: Mapping[Any, Mapping[str, Study]], title: str, label: str, phi: bool = False
 ) -> None:
-    """Each method's last success rate and its interval, or its φ quartiles, under each condition."""
+    """Each method's final success rate and interval, or its φ quartiles, under each condition."""
     first = next(iter(grid.values()))
     for i, method in enumerate(first):
         studies = [row[method] for row in grid.values()]

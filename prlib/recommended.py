@@ -1,9 +1,9 @@
 """The schedule that `step=None` stands for."""
 
-from prlib.algorithms import ER, HIO
+from prlib.adaptive import Adaptive
 from prlib.schedule import Step
 
-RECOMMENDED = HIO(130, nu=0.5) + ER(10)
+RECOMMENDED = Adaptive()
 
 
 def or_recommended(step: Step | None) -> Step:

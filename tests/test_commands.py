@@ -127,7 +127,6 @@ def test_refresh_saves_clean_outputs(tmp_path):
 
 
 def test_the_benchmarks_rivals_compute_hio(small):
-
     start = np.random.default_rng(0).normal(size=small.shape) + 0j
     expected = reconstruct(small, HIO(3), start=start, precision="double").iterate
     for loop in (benchmark.textbook, benchmark.careful):

@@ -29,7 +29,9 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 def plan(source: Array, target: Array, *, inverse: bool) -> Callable[[], None]:
     """An unnormalized transform of each row of `source` into `target`."""
-    if pyfftw is not None:
+    n = source.shape[-1]
+    # With a large prime factor, SciPy is up to twice as fast as FFTW's estimated plan.
+    if pyfftw is not None and pyfftw.next_fast_len(n) == n:
         # Measured plans differ from run to run, and so would every chaotic trajectory.
         direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
         return pyfftw.FFTW(source, target, direction=direction, flags=["FFTW_ESTIMATE"]).execute

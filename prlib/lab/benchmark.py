@@ -125,6 +125,7 @@ def one_core() -> Iterator[None]:
 def compare(size: str, problem: Problem, budget: float) -> None:
     """Take turns for `budget` seconds, so that a busy spell of the machine slows all alike."""
     entries, pixels = contenders(problem), problem.support.size
+    reconstruct(problem, HIO(1))  # loading the kernels is no part of any peak
     peaks = {name: peak_bytes(call) for name, (call, _) in entries.items()}  # also warms up
     rounds: list[dict[str, float]] = []
     began = time.monotonic()
@@ -175,4 +176,4 @@ def report(quick: bool) -> None:
             compare(size, Problem.from_object(OBJECTS[size]()), budget=0 if quick else 20)
         largest(32 if quick else 256)
     if not quick:
-        two_workers(trials=8)
+        two_workers(trials=16)
