@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,21 +53,24 @@ def execute(notebook: Path, parameters: dict[str, Any]) -> Any:
         copy.write_bytes(notebook.read_bytes())
         # A socket in a private folder, unlike a port, is closed to the machine's other users.
         transport = {"transport": "ipc", "ip": str(Path(folder, "k"))} if os.name == "posix" else {}
-        with suppress(papermill.PapermillExecutionError, DeadKernelError):
+        died = False
+        try:
             papermill.execute_notebook(
                 copy, copy, parameters, kernel_name="python3", progress_bar=False,
-                request_save_on_cell_execute=False, coalesce_streams=True,
-                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                coalesce_streams=True, extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
                 config=Config({"KernelManager": transport}),
             )  # fmt: skip
+        except (papermill.PapermillExecutionError, DeadKernelError) as error:
+            died = isinstance(error, DeadKernelError)  # any other cause is in the cell's output
         done = nbformat.read(copy, 4)
     own = [cell for cell in done.cells if not _added_by_papermill(cell)]
+    reached = sum(bool(cell.metadata.papermill.start_time) for cell in own)
     for number, cell in enumerate(own, 1):
         outputs = cell.get("outputs", ())
         # To papermill, sys.exit(0) is a success.
         causes = [f"{o.ename}: {o.evalue}" for o in outputs if o.output_type == "error"]
-        if cell.metadata.papermill.status != "completed":
-            causes.append("the kernel died")
+        if number == reached and (died or cell.metadata.papermill.exception):
+            causes.append("the kernel died" if died else "it was aborted")
         if causes:
             start = cell.source.partition("\n")[0]
             raise ValueError(f"{notebook.name} failed in cell {number} ({start}): {causes[0]}")
