@@ -137,7 +137,7 @@ def claim_14(by_object: Mapping[str, Studies]) -> Claim:
 
 def claim_15(by_object: Mapping[str, Studies]) -> Claim:
     far = {(name, lam): by_object[name][lam] for name in by_object for lam in (0.88, 1.12)}
-    cases = [_size(name).rate(study, lambda r: r <= 0.05) for (name, _), study in far.items()]
+    cases = [SHORT.rate(study, lambda r: r <= 0.05) for study in far.values()]
     shown = {f"{name}, λ = {lam}": study for (name, lam), study in far.items()}
     return Claim(15, "fixed λ more than 10% from 1 fails", cases, _counts(shown))
 

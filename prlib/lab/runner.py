@@ -21,7 +21,7 @@ from prlib.lab.audit import audit
 from prlib.lab.parameters import assigned_names
 
 # Four trials are the fewest with which a curve can contradict the stored one decisively.
-QUICK = {"trials": 4, "long_trials": 4, "long_steps": 100, "fixed_trials": 2}
+QUICK = {"trials": 4, "long_trials": 4, "long_steps": 100}
 QUICK_BEYOND = {"trials": 2, "steps": 3}  # for every such parameter of the later notebooks
 FIRST_BEYOND = 10
 
