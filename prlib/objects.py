@@ -42,12 +42,20 @@ def real_object(size: int = 256) -> Array:
 
     It is a quarter disc of the Hubble eXtreme Deep Field (NASA, public domain).
     """
+    return quarter_disc(photograph("deep-field-128.png", size), size)
+
+
+def photograph(name: str, size: int) -> Array:
+    """One of the package's grey pictures, to fill a quadrant of a grid of this `size`."""
     from PIL import Image  # here, so that the numerical core loads no file reader
 
-    x, y = grid(size)
-    side = size - size // 2
-    with (resources.files("prlib") / "data/deep-field-128.png").open("rb") as file:
+    side = len(grid(size)[0][size // 2 :])
+    with (resources.files("prlib") / "data" / name).open("rb") as file:
         image = Image.open(file).convert("F").resize((side, side), Image.Resampling.BOX)
-    f = np.zeros((size, size))
-    f[-side:, -side:] = np.asarray(image, float) / 255
-    return np.where(np.hypot(x, y) <= 128.42 / 128, f, 0)
+    return np.asarray(image, float) / 255
+
+
+def quarter_disc(picture: Array, size: int) -> Array:
+    """The picture in the upper right quadrant, cut to the support of the paper's real object."""
+    f = np.pad(picture, (size - len(picture), 0))
+    return np.where(np.hypot(*grid(size)) <= 128.42 / 128, f, 0)

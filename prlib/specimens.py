@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from prlib import checks
-from prlib.objects import grid, real_object
+from prlib.objects import grid, photograph, quarter_disc, real_object
 from prlib.problem import Array, Problem
 
 
@@ -54,12 +54,58 @@ def held_out_object(k: int, size: int = 128) -> Array:
     return inside * (0.1 + sum(np.exp(-((r / 0.05) ** 2)) for r in distances))
 
 
+def hard_object(k: int, size: int = 128) -> Array:
+    """Member k of the family that was set aside to judge `RECOMMENDED`.
+
+    Its support is a quarter oval or a kite. In turn it is a deep lens, a phase of third and
+    fourth order, a few strained domains, or a real texture with a dim rim.
+    """
+    random = np.random.RandomState([3, checks.count("k", k)])
+    x, y = grid(size)
+    width, height, tip = *random.uniform(0.85, 1, 2), random.uniform(0.5, 0.65)
+    u, v = x / width, y / height
+    slope = (1 - tip) / tip
+    inside = np.hypot(u, v) < 1 if k // 4 % 2 else (u + slope * v < 1) & (slope * u + v < 1)
+    inside &= (x > 0) & (y > 0)
+    if k % 4 == 0:
+        a, b, c = *random.uniform(15, 30, 2), random.uniform(-8, 8)
+        return inside * np.exp(1j * (a * u**2 + b * v**2 + c * u * v))
+    if k % 4 == 1:
+        terms = [u**i * v ** (n - i) for n in (3, 4) for i in range(n + 1)]
+        return inside * np.exp(1j * sum(random.normal(0, 9) * term for term in terms))
+    if k % 4 == 2:
+        squares = [(u - a) ** 2 + (v - b) ** 2 for a, b in random.uniform(0, 0.7, (3, 2))]
+        phases = [random.uniform(0, 2 * np.pi) + random.uniform(10, 35) * r2 for r2 in squares]
+        return inside * np.exp(1j * np.choose(np.argmin(squares, axis=0), phases))
+    rim = 1 - 0.6 * np.hypot(u, v).clip(max=1) ** 2
+    return inside * rim * (0.05 + np.exp(random.uniform(0.8, 1.3) * _smooth(random, size, 0.025)))
+
+
 def _smooth(random: Any, size: int, length: float) -> Array:
     """A random field of unit variance that is correlated over `length` on [-1, 1]²."""
     field = ndimage.gaussian_filter(
         random.normal(size=(size, size)), length * size / 2, mode="wrap"
     )
     return field / field.std()
+
+
+def gravel(size: int = 256) -> Array:
+    """Another stand-in for the paper's photograph: gravel (CC0 Textures, CC0), bright all over."""
+    return quarter_disc(photograph("gravel-128.png", size), size)
+
+
+def fireworks(size: int = 256) -> Array:
+    """A third stand-in, drawn here: five bursts of sparks on a night sky."""
+    random = np.random.RandomState(4)
+    x, y = (axis[size // 2 :, size // 2 :] for axis in grid(size))
+    light = np.zeros(x.shape)
+    for a, b, radius in random.uniform((0.1, 0.1, 0.15), (0.7, 0.7, 0.35), (5, 3)):
+        offset = x - a + 1j * (y - b)
+        for angle, length in random.uniform((0, 0.6), (2 * np.pi, 1), (40, 2)):
+            ray = offset * np.exp(-1j * angle)
+            along = ray.real / (length * radius)
+            light += ((along > 0) & (along < 1)) * along * np.exp(-((ray.imag / 0.006) ** 2))
+    return quarter_disc(0.05 + 0.95 * np.minimum(light, 1), size)
 
 
 def vignetted(edge: float, size: int = 64) -> Array:
