@@ -6,9 +6,10 @@ Equation numbers throughout the package are that paper's.
 
 from prlib import metrics, objects, operators
 from prlib.adaptive import Adaptive
-from prlib.algorithms import ER, HIO, RAAR, RRR, DifferenceMap, Polynomial, Rule
+from prlib.algorithms import ER, HIO, RAAR, RRR, DifferenceMap, Polynomial, Rule, StridingHIO
+from prlib.polish import Polish
 from prlib.problem import Problem, UniquenessWarning
-from prlib.recommended import RECOMMENDED
+from prlib.recommended import RECOMMENDED, SearchAndPolish
 from prlib.reconstruction import Run, Solver, reconstruct
 from prlib.schedule import Block, Schedule
 from prlib.trials import Study, run_trials
@@ -23,12 +24,15 @@ __all__ = [
     "Adaptive",
     "Block",
     "DifferenceMap",
+    "Polish",
     "Polynomial",
     "Problem",
     "Rule",
     "Run",
     "Schedule",
+    "SearchAndPolish",
     "Solver",
+    "StridingHIO",
     "Study",
     "UniquenessWarning",
     "metrics",

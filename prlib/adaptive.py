@@ -1,4 +1,4 @@
-"""Our schedule, which is not in the paper: randomize only while the search makes no progress."""
+"""A schedule of ours that randomizes only while it makes no progress, and keeps its best step."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from prlib import checks
 from prlib.algorithms import ER, HIO, RAAR
 from prlib.metrics import Measures
 from prlib.problem import Array
-from prlib.schedule import Block, Plan, Step
+from prlib.schedule import Block, Plan, Steered, Step
 
 POLISH = RAAR(7, beta=0.8) + ER(3)
 
 
 @dataclass(frozen=True)
-class Adaptive(Step):
+class Adaptive(Steered):
     """Steps of 130 iterations of search and 10 of polish, steered by ε alone.
 
     While ε stalls, two steps of HIO+O_R and ER alternate with one of plain HIO. After a step
@@ -32,14 +32,6 @@ class Adaptive(Step):
     def __post_init__(self) -> None:
         for name in ("beta", "nu", "progress"):
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0))
-
-    @property
-    def iterations(self) -> int:
-        return 140
-
-    @property
-    def blocks(self) -> tuple[Block, ...]:
-        raise ValueError(f"{self} picks its blocks as it goes, so it cannot be joined or repeated")
 
     def plan(self) -> Plan:
         return _AdaptivePlan(self)

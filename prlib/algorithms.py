@@ -1,4 +1,4 @@
-"""The algorithms. In each, `update` is the equation and `coefficients` is its fast form."""
+"""The algorithms. In each, `update` is the equation, and `coefficients` or `advance` is fast."""
 
 from __future__ import annotations
 
@@ -29,14 +29,6 @@ class TwoTransforms(Block):
 
     def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
         engine.iterate(F, [self.coefficients(self.draw(rng)) for _ in range(n)])
-
-
-class SumOfProjections(Block):
-    """A rule that only projects, scales and adds, so that it can act on spectra directly."""
-
-    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
-        for _ in range(n):
-            F[...] = self.update(F, engine.P_S, engine.P_A, self.draw(rng))
 
 
 @dataclass(frozen=True)
@@ -86,6 +78,31 @@ class HIO(TwoTransforms):
 
 
 @dataclass(frozen=True)
+class StridingHIO(HIO):
+    """Our variant of HIO, which inside the support goes a fixed κ times as far as P_A:
+
+        f ← P_S Q_A(κ) f + (1 − P_S) [1 − β Q_A(λ)] f
+
+    A fixed λ > 1 would make the solution unstable (Fig. 7), but only by its effect outside the
+    support. So κ, the `stride`, speeds the search without that harm.
+    """
+
+    stride: float = 1.5
+
+    def update(self, f: Array, P_S: Operator, P_A: Operator, drawn: float = 1.0) -> Array:
+        move = P_A(f) - f
+        outside = f - self.beta * (f + drawn * move)
+        return outside + P_S(f + self.stride * move - outside)
+
+    def coefficients(self, drawn: float) -> Coefficients:
+        a, b, _, _ = super().coefficients(drawn)
+        return a, b, 1 - self.stride - a, self.stride - b
+
+    def __str__(self) -> str:
+        return f"{super().__str__().removesuffix(']')}, κ={self.stride:g}]"
+
+
+@dataclass(frozen=True)
 class RRR(TwoTransforms):
     """Relax-reflect-reflect: f ← f + β [P_S (2 P_A − 1) − P_A] f."""
 
@@ -123,7 +140,7 @@ class RAAR(TwoTransforms):
 
 
 @dataclass(frozen=True)
-class DifferenceMap(SumOfProjections):
+class DifferenceMap(Block):
     """Elser's difference map (Eq. 8): f ← f + β [P_S Q_A(λ_A) − P_A Q_S(λ_S)] f.
 
     By default λ_A = 1 + 1/β and λ_S = 1 − 1/β, which is HIO at β = 1.
@@ -146,6 +163,9 @@ class DifferenceMap(SumOfProjections):
         Q_A, Q_S = Q(P_A, self.lambda_A), Q(P_S, self.lambda_S)
         return f + self.beta * (P_S(Q_A(f)) - P_A(Q_S(f)))
 
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        engine.difference_map(F, n, self.beta, self.lambda_A, self.lambda_S)
+
     def estimate(self, engine: Engine, F: Array) -> Array:
         """The spectrum of P_S Q_A f."""
         return engine.applied(F, (0, 0, 1 - self.lambda_A, self.lambda_A))
@@ -156,7 +176,7 @@ class DifferenceMap(SumOfProjections):
 
 
 @dataclass(frozen=True)
-class Polynomial(SumOfProjections):
+class Polynomial(Block):
     """A projection polynomial of any order (Eq. 12):
 
         f ← [b + c_S1 P_S + c_A1 P_A + c_S2 P_S P_A + c_A2 P_A P_S + …] f,   b = 1 − Σc
@@ -205,6 +225,9 @@ class Polynomial(SumOfProjections):
             total += s * word_S
             total += a * word_A
         return total
+
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        engine.polynomial(F, (self.draw(rng) for _ in range(n)))
 
     def __str__(self) -> str:
         return f"Polynomial {self.n} [order {len(self.c_S)}, c_R={np.max(self.c_R):g}]"

@@ -12,15 +12,20 @@ from numpy.typing import ArrayLike
 from prlib import checks, metrics
 from prlib.metrics import Measures
 from prlib.problem import Array, Problem
-from prlib.recommended import or_recommended
-from prlib.schedule import Block, Plan, Step
+from prlib.recommended import RECOMMENDED, or_recommended
+from prlib.schedule import Plan, Step, Stretch
 
 Seed = int | tuple[int, int] | None
 PRECISIONS = ("single", "double")
+KEEPS = ("last", "best")
 
 
 class Solver:
-    """A reconstruction in progress, for callers that look or act between steps."""
+    """A reconstruction in progress, for callers that look or act between steps.
+
+    `keep` is the read-out: the "last" step, or the "best", which is the one with the lowest ε.
+    It has no say in the search.
+    """
 
     def __init__(
         self,
@@ -30,12 +35,14 @@ class Solver:
         start: ArrayLike | None = None,
         precision: str = "single",
         norm: float = 2,
+        keep: str = "last",
     ) -> None:
         from prlib.engine import Engine  # Numba is slow to import, so wait until it is needed
 
         for part in seed if isinstance(seed, tuple) else () if seed is None else (seed,):
             checks.count("seed", part)
         self.norm = norm if norm == np.inf else checks.number("norm", norm, 1)
+        self.keep = checks.choice("keep", keep, KEEPS)
         self.engine = Engine(checked(problem), checks.choice("precision", precision, PRECISIONS))
         self.rng = np.random.default_rng(seed)
         self._truth = None if problem.truth is None else self.engine.spectrum(problem.truth)
@@ -45,6 +52,8 @@ class Solver:
             self._F = self.engine.spectrum(checks.field("start", start, problem.shape))
         self._estimate = self._F
         self._plan: Plan | None = None
+        self._measures = Measures(np.nan, np.nan, np.nan, np.nan)
+        self._best: tuple[Array, Measures] | None = None
 
     @property
     def iterate(self) -> Array:
@@ -53,15 +62,36 @@ class Solver:
 
     @property
     def estimate(self) -> Array:
-        """The object that f stood for at the last measurement."""
-        return self.engine.object(self._estimate, supported=True)
+        """The object that f stood for at the last measurement, or else at the best step."""
+        return self.engine.object(self._kept[0], supported=True)
+
+    @property
+    def measures(self) -> Measures:
+        """The measures that belong to `estimate`."""
+        return self._kept[1]
+
+    @property
+    def _kept(self) -> tuple[Array, Measures]:
+        return self._best or (self._estimate, self._measures)
+
+    def aligned_phi(self, below: float = np.inf) -> float:
+        """`metrics.aligned_phi` of the estimate. If that cannot be `below`, a bound stands in."""
+        truth = self.engine.problem.truth
+        if truth is None or self._truth is None or self.measures.diverged:
+            return np.nan
+        if below < np.inf:  # no shift or twin changes the angle between the moduli
+            moduli = (np.abs(F).astype(F.dtype) for F in (self._kept[0], self._truth))
+            if (bound := self.engine.compare(*moduli)[0]) > below + 1e-3:
+                return bound
+        return metrics.aligned_phi(self.estimate, truth)
 
     def set_support(self, support: ArrayLike) -> None:
-        """Go on from the same iterate with another support, as shrinkwrap does."""
+        """Go on with another support, as shrinkwrap does. Earlier steps no longer count as best."""
         problem = copy(self.engine.problem)
         problem.support = checks.support(support, problem.shape)
         self.engine.problem = problem
         self.engine.set_support(problem.support)
+        self._best = None
         if self._plan:
             self._plan.forget()
 
@@ -75,24 +105,31 @@ class Solver:
         """Run `step` along the same path, measuring every `size` iterations and at its end."""
         if self._plan is None or self._plan.step != step:
             self._plan = step.plan()
+            self._plan.engine = self.engine
         size, total, done = checks.count("size", size, 1), step.iterations, 0
         for block in self._plan.blocks(self._F):
-            end = done + block.n
+            F, end = block.subject(self._F), done + block.n
             while done < end:
                 n = min(end - done, size - done % size)
                 done += n
                 due = done % size == 0 or done == total
                 with np.errstate(all="ignore"):  # divergence shows in the measures
-                    block.advance(self.engine, self._F, n - due, self.rng)
+                    block.advance(self.engine, F, n - due, self.rng)
                 if due:
-                    measures = self._measured_iteration(block)
+                    self._measures = self._measured_iteration(block, F)
                     if done == total:
-                        self._estimate, measures = self._plan.conclude(self._estimate, measures)
-                    yield measures
+                        self._conclude(self._plan)
+                    yield self._measures
+
+    def _conclude(self, plan: Plan) -> None:
+        self._estimate, self._measures = last = plan.conclude(self._estimate, self._measures)
+        lowest = self._best[1].epsilon if self._best else np.inf
+        if self.keep == "best" and self._measures.epsilon < lowest:
+            self._best = last
 
     @np.errstate(all="ignore")
-    def _measured_iteration(self, block: Block) -> Measures:
-        engine, F, previous = self.engine, self._F, self._F.copy()
+    def _measured_iteration(self, block: Stretch, F: Array) -> Measures:
+        engine, previous = self.engine, F.copy()
         block.advance(engine, F, 1, self.rng)
         chi, delta = engine.compare(previous, F)
         if self.norm != 2:
@@ -108,7 +145,10 @@ class Solver:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run:
-    """One reconstruction. The measures hold a value per step; `phi` is None without a truth."""
+    """One reconstruction. The measures hold a value per step; `phi` is None without a truth.
+
+    `kept` is the place in those arrays of the step that gave `estimate`.
+    """
 
     step: Step
     steps: int
@@ -118,10 +158,14 @@ class Run:
     epsilon: Array
     chi: Array
     delta: Array
+    kept: int = -1
 
     def __repr__(self) -> str:
-        phi = "" if self.phi is None else f"φ = {self.phi[-1]:.2f}°, "
-        end = "diverged" if np.isnan(self.epsilon[-1]) else f"{phi}ε = {self.epsilon[-1]:.1e}"
+        phi = "" if self.phi is None else f"φ = {self.phi[self.kept]:.2f}°, "
+        epsilon = self.epsilon[self.kept]
+        end = "diverged" if np.isnan(epsilon) else f"{phi}ε = {epsilon:.1e}"
+        if self.kept != -1:
+            end += f" at step {(self.kept + 1) * self.steps // len(self.epsilon)}, the best"
         return f"Run({self.steps} steps of {self.step}: {end})"
 
 
@@ -145,18 +189,26 @@ def reconstruct(
     precision: str = "single",
     record: str = "step",
     norm: float = 2,
+    keep: str | None = None,
 ) -> Run:
     """Run `step` `steps` times, from `start` (an object) or from random phases.
 
     `seed=(s, k)` replays trial k of `run_trials(seed=s)`. `record="iteration"` measures after
-    every iteration instead of every step. `norm` is the p of δ.
+    every iteration instead of every step. `norm` is the p of δ. The estimate is that of the
+    last step, or with `keep="best"` that of the step with the lowest ε. Only the recommended
+    schedule, which is meant for noisy data too, keeps its best unless told `keep="last"`.
     """
     step, steps = or_recommended(step), checks.count("steps", steps, 1)
     checks.choice("record", record, ("step", "iteration"))
-    solver = Solver(problem, seed=seed, start=start, precision=precision, norm=norm)
+    if keep is None:
+        keep = "best" if step == RECOMMENDED else "last"
+    solver = Solver(problem, seed=seed, start=start, precision=precision, norm=norm, keep=keep)
     history: list[Measures] = []
     for _ in range(steps):
         history += solver.parts(step, step.iterations if record == "step" else 1)
-    phi, *others = np.array(history).T
-    known = problem.truth is not None
-    return Run(step, steps, solver.estimate, solver.iterate, phi if known else None, *others)
+    phi, epsilon, chi, delta = np.array(history).T
+    kept = next(i for i in reversed(range(len(history))) if history[i] is solver.measures)
+    return Run(
+        step, steps, solver.estimate, solver.iterate, None if problem.truth is None else phi,
+        epsilon, chi, delta, kept=-1 if kept == len(history) - 1 else kept,
+    )  # fmt: skip

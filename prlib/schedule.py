@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -45,15 +45,41 @@ class Step(ABC):
     __rmul__ = __mul__
 
 
+class Steered(Step):
+    """A step of 140 iterations whose plan picks the blocks as it goes."""
+
+    @property
+    def iterations(self) -> int:
+        return 140
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        raise ValueError(f"{self} picks its blocks as it goes, so it cannot be joined or repeated")
+
+
+class Stretch(Protocol):
+    """What the driver runs: a block, or its stand-in that remembers earlier iterations."""
+
+    @property
+    def n(self) -> int: ...
+    def subject(self, F: Array) -> Array: ...
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None: ...
+    def estimate(self, engine: Engine, F: Array) -> Array: ...
+
+
 class Plan:
     """The course of one reconstruction: by default the same blocks at every step."""
+
+    engine: Engine  # the driver sets it
 
     def __init__(self, step: Step) -> None:
         self.step = step
 
-    def blocks(self, F: Array) -> Iterator[Block]:
+    def blocks(self, F: Array) -> Iterator[Stretch]:
         """The next step's blocks. Each has run on the spectrum F when the next is asked for."""
-        yield from self.step.blocks
+        blocks = [block for block in self.step.blocks if block.n]
+        for i, block in enumerate(blocks, 1):
+            yield block.begin(F, closing=1 < i == len(blocks))
 
     def conclude(self, estimate: Array, measures: Measures) -> tuple[Array, Measures]:
         """The result of the step that ended with this estimate."""
@@ -90,6 +116,14 @@ class Block(Step):
     @abstractmethod
     def update(self, f: Array, P_S: Operator, P_A: Operator, drawn: Any) -> Array:
         """One iteration: the definition of the algorithm."""
+
+    def begin(self, F: Array, closing: bool) -> Stretch:
+        """What runs this block once. It is `closing` if it ends a step, after other blocks."""
+        return self
+
+    def subject(self, F: Array) -> Array:
+        """The spectrum to work on, given that of the search."""
+        return F
 
     def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
         """Run `n` iterations on the engine's spectrum F, in place."""

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from prlib import checks, metrics
+from prlib import checks
 from prlib.files import PathLike
 from prlib.problem import Array, Problem
 from prlib.recommended import or_recommended
-from prlib.reconstruction import PRECISIONS, Solver, checked
+from prlib.reconstruction import KEEPS, PRECISIONS, Solver, checked
 from prlib.schedule import Step
 from prlib.store import Store, Trial
 
@@ -24,7 +24,8 @@ class Study:
     """The trials of one schedule on one problem. Each array holds a value per trial.
 
     `first_success` is the step of success, counted from 1, or 0 for never. The final measures
-    are those of the step where the trial stopped, and NaN if it diverged.
+    are those of the step where the trial stopped, and NaN if it diverged. With `keep="best"`
+    they are those of its best step.
     """
 
     step: Step
@@ -47,6 +48,11 @@ class Study:
         """The median step of success among the solved trials."""
         solved = self.first_success[self.first_success > 0]
         return float(np.median(solved)) if solved.size else np.nan
+
+    @property
+    def steps_per_success(self) -> float:
+        """All steps spent, in failures too, over the trials solved: what one solution costs."""
+        return float(self.steps_used.sum() / self.solved) if self.solved else np.inf
 
     @property
     def steps_used(self) -> Array:
@@ -98,15 +104,19 @@ def run_trial(
     threshold: float,
     precision: str,
     align: bool = False,
+    keep: str = "last",
 ) -> Trial:
     """Trial k, up to its success, its divergence or its last step."""
-    solver = Solver(problem, seed=(seed, k), precision=precision)
-    for done in range(1, steps + 1):  # noqa: B007
-        measures = solver.step(step)
-        if align and problem.truth is not None and not measures.diverged:
-            measures = measures._replace(phi=metrics.aligned_phi(solver.estimate, problem.truth))
-        if measures.phi < threshold or measures.diverged:
+    solver = Solver(problem, seed=(seed, k), precision=precision, keep=keep)
+    for done in range(1, steps + 1):
+        diverged, measures = solver.step(step).diverged, solver.measures
+        if align:
+            last = diverged or done == steps
+            measures = measures._replace(phi=solver.aligned_phi(np.inf if last else threshold))
+        if measures.phi < threshold or diverged:
             break
+    if diverged and not measures.diverged:  # an earlier step stands, however long it runs on
+        done = steps
     # Six digits keep the store small. Rounding here makes stored and fresh trials equal.
     rounded = (float(f"{value:.6g}") for value in measures[:3])
     return Trial(k, done, done if measures.phi < threshold else 0, *rounded)
@@ -126,13 +136,15 @@ def run_trials(
     precision: str = "single",
     align: bool = False,
     progress: bool = True,
+    keep: str = "last",
 ) -> Study:
     """Reconstruct from `trials` random starts. A trial stops once φ < `threshold` degrees.
 
     Trial k depends on `seed` and k alone. `store` is a folder that keeps each trial as it
     finishes; of several folders, all are read and the first is written. The trials run on
     `workers` cores (all by default), or on the Dask cluster whose address is `scheduler`.
-    With `align`, a shifted or twinned estimate counts as the object.
+    With `align`, a shifted or twinned estimate counts as the object. With `keep="best"`, a trial
+    is read out at its step with the lowest ε so far, whatever its schedule.
     """
     from prlib import fingerprint, parallel
     from prlib.progress import progress_bar
@@ -148,8 +160,11 @@ def run_trials(
         "threshold": checks.number("threshold", threshold, 0),
         "precision": checks.choice("precision", precision, PRECISIONS),
     }
+    # The defaults stay out of a study's settings, which keeps older stores matching.
     if align:
         options["align"] = True
+    if checks.choice("keep", keep, KEEPS) == "best":
+        options["keep"] = keep
     stores = []
     if store is not None:
         identity = fingerprint.settings(problem, step, **options), fingerprint.sketch(problem)

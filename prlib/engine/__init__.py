@@ -9,7 +9,7 @@ lines, a cache-sized batch at once. After each axis only the lines that cross th
 support's bounding box go on. `prlib.operators` holds the definitions that this must match.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -120,9 +120,53 @@ class Engine:
             for batch in axis.batches:
                 axis.from_columns(batch)
 
-    def P_S(self, F: Array) -> Array:
-        """FT P_S IFT F."""
-        return self.applied(F, (0, 0, 1, 0))
+    def polynomial(self, F: Array, draws: Iterable[list[list[float]]]) -> None:
+        """Advance F in place by one iteration of a projection polynomial for each (c_S, c_A)."""
+        # Each word that begins with P_A is P_A of the one before that begins with P_S.
+        older, word = np.empty_like(F), np.empty_like(F)
+        for c_S, c_A in draws:
+            older[...] = F
+            self.P_S(F, out=word)
+            self.accumulate(F, 1 - sum(c_S) - sum(c_A), word, c_S[0], older, c_A[0])
+            for s, a in zip(c_S[1:], c_A[1:], strict=True):
+                older, word = word, self._projected(older, older, kernels.project_A)
+                self.accumulate(F, 1, word, s, older, a)
+
+    def difference_map(
+        self, F: Array, n: int, beta: float, lambda_A: float, lambda_S: float
+    ) -> None:
+        """Advance F in place by `n` iterations of the difference map."""
+        G, H, A = np.empty_like(F), np.empty_like(F), self.A.reshape(-1)
+        f, g, h = map(self._floats, (F, G, H))
+        beta, lambda_A, lambda_S = map(self.real.type, (beta, lambda_A, lambda_S))
+        for _ in range(n):
+            self._projected(F, G, lambda part, A, out: kernels.relax_A(part, A, lambda_A, out))
+            self.P_S(F, out=H)
+            kernels.difference(f, A, g, h, beta, lambda_S)
+
+    def accumulate(self, F: Array, a: float, G: Array, b: float, H: Array, c: float) -> None:
+        """F ← a F + b G + c P_A H."""
+        f, g, h = map(self._floats, (F, G, H))
+        kernels.accumulate(f, self.A.reshape(-1), g, h, np.array([a, b, c], self.real))
+
+    def P_S(self, F: Array, out: Array | None = None) -> Array:
+        """FT P_S IFT F. `out` may be F itself."""
+        out = np.empty_like(F) if out is None else out
+        return self._projected(F, out, lambda part, _, target: np.copyto(target, part))
+
+    def _projected(self, F: Array, out: Array, fill: Callable[[Array, Array, Array], Any]) -> Array:
+        """P_S of what `fill(part of F, its amplitudes, target)` makes of F, a batch at a time."""
+        outer, A = self.axes[0], self.A.reshape(-1)
+        source, target = self._floats(F), self._floats(out)
+        parts = [(b, b.first * F.shape[-1], self._floats(b.spectra)) for b in outer.batches]
+        for batch, offset, G in parts:
+            fill(source[2 * offset :][: G.size], A[offset:][: G.size // 2], G)
+            outer.to_columns(batch)
+        self._project_columns()
+        for batch, offset, G in parts:
+            outer.from_columns(batch)
+            target[2 * offset :][: G.size] = G
+        return out
 
     def P_A(self, F: Array) -> Array:
         """F with the measured amplitudes."""

@@ -65,6 +65,37 @@ def project_A(F: Array, A: Array, out: Array) -> None:
 
 
 @compiled()
+def relax_A(F: Array, A: Array, relaxation: Any, out: Array) -> None:
+    """out = Q_A F."""
+    for i in range(A.size):
+        x, y = F[2 * i], F[2 * i + 1]
+        u, v = _with_amplitude(x, y, A[i])
+        out[2 * i], out[2 * i + 1] = x + relaxation * (u - x), y + relaxation * (v - y)
+
+
+# These two round as the blocks' `update` does on spectra. The stored trials depend on that.
+@compiled()
+def accumulate(F: Array, A: Array, G: Array, H: Array, coefficients: Array) -> None:
+    """F = a F + b G + c P_A H."""
+    a, b, c = coefficients[0], coefficients[1], coefficients[2]
+    for i in range(A.size):
+        u, v = _with_amplitude(H[2 * i], H[2 * i + 1], A[i])
+        x, y = a * F[2 * i] + b * G[2 * i], a * F[2 * i + 1] + b * G[2 * i + 1]
+        F[2 * i], F[2 * i + 1] = x + c * u, y + c * v
+
+
+@compiled()
+def difference(F: Array, A: Array, G: Array, H: Array, beta: Any, relaxation: Any) -> None:
+    """F += β (G − P_A Q_S F), where H is P_S F."""
+    for i in range(A.size):
+        x, y, p, q = F[2 * i], F[2 * i + 1], G[2 * i], G[2 * i + 1]
+        u, v = _with_amplitude(
+            x + relaxation * (H[2 * i] - x), y + relaxation * (H[2 * i + 1] - y), A[i]
+        )
+        F[2 * i], F[2 * i + 1] = x + beta * (p - u), y + beta * (q - v)
+
+
+@compiled()
 def project_S(
     f: Array, out: Array, low: int, mask: Array, first: int, count: int, real: bool, positive: bool
 ) -> None:
