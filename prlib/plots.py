@@ -44,8 +44,13 @@ def use_style() -> None:
 
 
 def line(i: int) -> dict[str, Any]:
-    """The look of the i-th randomized curve."""
+    """The look of the i-th of a few curves, told apart by their dashes."""
     return {"color": COLOURS[i % 8], "linestyle": DASHES[i % 4]}
+
+
+def solid(i: int) -> dict[str, Any]:
+    """The look of the i-th randomized curve: continuous, as in the paper, and thinner with i."""
+    return {"color": COLOURS[i % 8], "linestyle": "-", "linewidth": (2.8, 1.8, 1.0)[i % 3]}
 
 
 def dots(i: int) -> dict[str, Any]:
@@ -59,6 +64,11 @@ def marked(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % 8], "marker": MARKERS[i % 8], "markersize": 4, "linewidth": 1.1}
 
 
+def ordered(i: int, count: int) -> dict[str, Any]:
+    """The look of the i-th of `count` values of a parameter, from dark to light."""
+    return marked(i) | {"color": mpl.colormaps["viridis"](0.88 * i / max(count - 1, 1))}
+
+
 PURE = {"color": "black", "linestyle": "-.", "linewidth": 1.3}  # HIO+O_R with no ER
 
 
@@ -66,9 +76,13 @@ def success(ax: Axes, study: Study, label: str, look: dict[str, Any], band: floa
     """A success rate over the steps, with its 95% Wilson band."""
     steps = np.arange(1, study.steps + 1)
     every = max(1, study.steps // (25 if look.get("linestyle") == "none" else 10))
+    marks: Any = (every - 1, every)
+    if logarithmic := ax.get_xscale() == "log":
+        marks = np.unique(np.geomspace(1, study.steps, 30).round().astype(int) - 1)
     ax.fill_between(steps, *study.interval(), color=look["color"], alpha=band, linewidth=0)
-    ax.plot(steps, study.success_rate(), label=label, markevery=(every - 1, every), **look)
-    ax.set(xlim=(0, study.steps * 1.02), ylim=(-0.03, 1.03), ylabel="success rate")
+    ax.plot(steps, study.success_rate(), label=label, markevery=marks, **look)
+    ax.set_xlim((0.9, study.steps * 1.1) if logarithmic else (0, study.steps * 1.02))
+    ax.set(ylim=(-0.03, 1.03), ylabel="success rate")
     ax.set_xlabel(f"steps of {study.step.iterations} iterations ({study.trials} trials a curve)")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
@@ -79,7 +93,7 @@ def schedules(ax: Axes, studies: dict[str, Study], names: Sequence[str]) -> None
     for label in sorted(studies, key=lambda label: [not label.startswith(name) for name in names]):
         study = studies[label]
         matches = [i for i, name in enumerate(names) if label.startswith(name)]
-        look = (line if label.endswith("O_R") else dots)(matches[0]) if matches else PURE
+        look = (solid if label.endswith("O_R") else dots)(matches[0]) if matches else PURE
         success(ax, study, label.replace("O_R", "O$_R$"), look)
 
 
@@ -87,16 +101,17 @@ def sweep(
     ax: Axes, grid: Mapping[Any, Mapping[str, Study]], title: str, label: str, phi: bool = False
 ) -> None:
     """Each method's final success rate and interval, or its φ quartiles, under each condition."""
-    first = next(iter(grid.values()))
+    first, x = next(iter(grid.values())), np.arange(len(grid))
     for i, method in enumerate(first):
         studies = [row[method] for row in grid.values()]
         low, middle, high = np.transpose(
-            [s.phi_quartiles() if phi else _last_rate(s) for s in studies]
+            [s.phi_quartiles() if phi else last_rate(s) for s in studies]
         )
-        x = np.arange(len(grid)) + 0.1 * (i - (len(first) - 1) / 2)
-        ax.plot(x, middle, label=method.replace("O_R", "O$_R$"), **marked(i))
-        ax.vlines(x, low, high, COLOURS[i], alpha=0.45)
-    ax.set_xticks(range(len(grid)), map(str, grid))
+        ax.fill_between(x, low, high, color=COLOURS[i], alpha=0.1, linewidth=0)
+        # Open markers of different shapes stay apart where they coincide.
+        look = marked(i) | {"markerfacecolor": "none", "markersize": 5.5}
+        ax.plot(x, middle, label=method.replace("O_R", "O$_R$"), **look)
+    ax.set_xticks(x, map(str, grid))
     ax.set(title=title, xlabel=f"{label} ({studies[0].trials} trials a point)")
     if phi:
         ax.set(yscale="log", ylabel="final φ (degrees)")
@@ -105,7 +120,8 @@ def sweep(
         ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _last_rate(study: Study) -> tuple[float, float, float]:
+def last_rate(study: Study) -> tuple[float, float, float]:
+    """The final success rate, between its 95% Wilson bounds."""
     low, high = wilson(study.solved, study.trials)
     return low, study.solved / study.trials, high
 

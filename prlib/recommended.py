@@ -72,11 +72,12 @@ class _Course(Plan):
 
     def conclude(self, estimate: Array, measures: Measures) -> tuple[Array, Measures]:
         self.stalled = 0 if measures.epsilon < PROGRESS * self.lowest else self.stalled + 1
-        self.lowest = min(self.lowest, measures.epsilon)
+        self.lowest = np.fmin(self.lowest, measures.epsilon)
         return estimate, measures
 
     def forget(self) -> None:
-        self.lowest, self.epsilon, self.pays = np.inf, 0, False
+        # Nothing is below NaN, so a fall of ε that the new support caused counts as no progress.
+        self.lowest, self.epsilon, self.pays = np.nan, np.nan, False
 
 
 RECOMMENDED = SearchAndPolish()

@@ -13,9 +13,13 @@ from prlib import checks
 from prlib.objects import grid, photograph, quarter_disc, real_object
 from prlib.problem import Array, Problem
 
+# Of each kind of `hard_object`, the first three on which the paper's schedule needed a median of
+# 10 to 50 steps, in 7 trials of seed 1.
+HARD = (4, 12, 20, 9, 21, 45, 10, 22, 62, 11, 63, 71)
+
 
 def design_object(k: int, size: int = 128) -> Array:
-    """Member k of the family on which the recommended schedule was designed.
+    """Member k of the family on which our schedules were designed.
 
     Its support is a triangle. In turn it has a quadratic phase, a cubic one, or a real texture.
     """
@@ -33,7 +37,7 @@ def design_object(k: int, size: int = 128) -> Array:
 
 
 def held_out_object(k: int, size: int = 128) -> Array:
-    """Member k of the family that was set aside to judge the recommended schedule.
+    """Member k of the family that was set aside to judge `Adaptive`. It proved easy.
 
     Its support is a lobed blob. In turn it is a lens, a smooth complex field, a set of phase
     domains, or real particles on a film.
@@ -124,6 +128,22 @@ def crystal(strain: float, size: int = 32) -> Array:
     inside = (heights.max(axis=-1) < 0.5) & (heights.min(axis=-1) > -0.95)
     lateral = r[..., 1] ** 2 + r[..., 2] ** 2
     return inside * np.exp(4j * strain * lateral * (0.5 - r[..., 0]))
+
+
+def loosened(f: Array, share: float) -> Problem:
+    """The problem of `f` with a support that takes in this share of the pixels along its rim."""
+    exact = Problem.from_object(f)
+    rim = ndimage.maximum_filter(exact.support, 3, mode="wrap")
+    chosen = np.random.RandomState(0).rand(*f.shape) < checks.number("share", share, 0)
+    return Problem(exact.amplitudes, exact.support | (rim & chosen), truth=f)
+
+
+def behind_beamstop(f: Array, radius: float) -> Problem:
+    """The problem of `f` with the pattern unmeasured within `radius` pixels of its origin."""
+    exact = Problem.from_object(f)
+    squares = np.ix_(*(np.rint(np.fft.fftfreq(n) * n) ** 2 for n in f.shape))
+    hidden = np.sqrt(sum(squares)) < checks.number("radius", radius, 0)
+    return Problem(exact.amplitudes, exact.support, hidden, f)
 
 
 def measured(f: Array, photons: float | None = None, margin: int = 0, seed: int = 0) -> Problem:

@@ -45,9 +45,14 @@ class Study:
 
     @property
     def median_step(self) -> float:
-        """The median step of success among the solved trials."""
+        """The median step of success among the solved trials. Failures do not raise it."""
         solved = self.first_success[self.first_success > 0]
         return float(np.median(solved)) if solved.size else np.nan
+
+    @property
+    def median_of_all(self) -> float:
+        """The median step of success over all trials: infinite unless over half are solved."""
+        return float(np.median(np.where(self.first_success > 0, self.first_success, np.inf)))
 
     @property
     def steps_per_success(self) -> float:
@@ -79,7 +84,7 @@ class Study:
 
     def __repr__(self) -> str:
         low, high = wilson(self.solved, self.trials)
-        median = f", median step {self.median_step:g}" if self.solved else ""
+        median = f", median step {self.median_of_all:g}" if self.median_of_all < np.inf else ""
         return (
             f"Study({self.step}: {self.solved}/{self.trials} solved in {self.steps} steps, "
             f"95% interval {low:.0%} to {high:.0%}{median})"

@@ -5,7 +5,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prlib import ER, HIO, RAAR, RRR, DifferenceMap, Polynomial, Problem, Rule, metrics, reconstruct
+from prlib import (
+    ER,
+    HIO,
+    RAAR,
+    RRR,
+    DifferenceMap,
+    Polish,
+    Polynomial,
+    Problem,
+    Rule,
+    Solver,
+    StridingHIO,
+    metrics,
+    reconstruct,
+)
 from prlib.engine import axis
 from prlib.lab.claims import transforms
 from prlib.operators import Q, projections
@@ -17,6 +31,9 @@ BLOCKS = [
     HIO(3),
     HIO(3, 0.7, relaxation=1.2),
     HIO(3, nu=0.5),
+    StridingHIO(3, 0.5, nu=0.5),
+    Polish(4),
+    Polish(5, 0.5, 1.2),
     RRR(3, 0.6),
     RAAR(3, 0.8),
     DifferenceMap(3),
@@ -102,6 +119,30 @@ def test_the_rivals_are_hio_at_beta_1(seed):
         assert_close(once(block, problem, f), once(HIO(1, 1), problem, f))
 
 
+@given(seeds, betas, relaxations)
+def test_a_stride_changes_hio_inside_the_support_alone(seed, beta, lam):
+    problem, f = case(seed)
+    inside = Q(projections(problem)[1], 1.5)(f)
+    expected = np.where(problem.support, inside, once(HIO(1, beta, relaxation=lam), problem, f))
+    assert_close(once(StridingHIO(1, beta, relaxation=lam, stride=1.5), problem, f), expected)
+
+
+@pytest.mark.parametrize(
+    "block", [b for b in BLOCKS if isinstance(b, Polynomial | DifferenceMap)], ids=str
+)
+@given(seeds)
+def test_the_kernels_round_as_the_stored_trials_did(block, seed):
+    solver = Solver(case(seed)[0], seed=seed)
+    engine, F = solver.engine, solver.engine.random_start(solver.rng)
+    expected, rng = F.copy(), np.random.default_rng(0)
+    for _ in range(block.n):
+        expected = block.update(
+            expected, lambda G: engine.applied(G, (0, 0, 1, 0)), engine.P_A, block.draw(rng)
+        )
+    block.advance(engine, F, block.n, np.random.default_rng(0))
+    np.testing.assert_array_equal(F, expected)
+
+
 def test_third_order_words():
     problem, f = case(1)
     P_S, P_A = projections(problem)
@@ -121,9 +162,12 @@ def test_random_draws_are_uniform_and_independent():
 
 def assert_follows_definition(block, problem, f, precision, tolerance):
     run = reconstruct(problem, block, start=f, seed=5, precision=precision)
-    rng, (P_S, P_A) = np.random.default_rng(5), projections(problem)
-    for _ in range(block.n):
-        previous, f = f, block.update(f, P_S, P_A, block.draw(rng))
+    rng, (P_S, P_A), previous = np.random.default_rng(5), projections(problem), None
+    for i in range(block.n):
+        drawn = block.draw(rng)
+        if isinstance(block, Polish) and i:  # its momentum builds up after the opening ER
+            drawn = f if i == 1 else previous
+        previous, f = f, block.update(f, P_S, P_A, drawn)
     estimate = P_S(Q(P_A, getattr(block, "lambda_A", 1))(f))
     assert_close(run.iterate, f, tolerance)
     assert_close(run.estimate, estimate, tolerance)
@@ -154,8 +198,8 @@ def test_single_precision_in_many_batches_with_and_without_fftw(block, seed, fft
 
 
 def test_transforms_are_counted(small):
-    blocks = [HIO(3), HIO(3, nu=0.5), DifferenceMap(3), Polynomial.hio(3)]
-    assert [transforms(small, block) for block in blocks] == [2, 2, 4, 4]
+    blocks = [HIO(3), HIO(3, nu=0.5), DifferenceMap(3), Polynomial.hio(3), Polish(3)]
+    assert [transforms(small, block) for block in blocks] == [2, 2, 4, 4, 2]
 
 
 def test_phi_is_an_angle_and_blind_to_phase_and_scale():

@@ -48,11 +48,11 @@ def test_starting_up_loads_nothing_heavy():
 
 def test_the_readme_gives_the_verdicts_of_the_table():
     with (ROOT / "figures/verdicts.csv").open(encoding="utf-8") as file:
-        table = {int(row["claim"]): row["verdict"] for row in csv.DictReader(file)}
+        table = {int(row["claim"]): (row["verdict"], row["caveat"]) for row in csv.DictReader(file)}
     rows = re.findall(
-        r"^\| ([\d, ]+) \|.*\| \**([a-z ]+)\** \|$", PAGES[0].read_text("utf-8"), re.M
+        r"^\| ([\d, ]+) \|.*\| \**([a-z ]+)\**(?:, (.*))? \|$", PAGES[0].read_text("utf-8"), re.M
     )
-    readme = {int(number): verdict for numbers, verdict in rows for number in numbers.split(",")}
+    readme = {int(n): tuple(verdict) for numbers, *verdict in rows for n in numbers.split(",")}
     assert readme == table and list(table) == list(range(1, 18))
 
 

@@ -43,7 +43,9 @@ def test_schedules_join_repeat_and_print():
     assert str(step) == "2×(HIO+O_R 50 [β=0.85, ν=0.5] + ER 20)"
 
 
-@pytest.mark.parametrize("step", [STEP, Adaptive()], ids=str)
+@pytest.mark.parametrize(
+    "step", [STEP, Adaptive(), prlib.RECOMMENDED, STEP + prlib.Polish(7)], ids=str
+)
 def test_recording_every_iteration_follows_the_same_path(small, step):
     coarse = reconstruct(small, step, steps=3, seed=1)
     fine = reconstruct(small, step, steps=3, seed=1, record="iteration")
@@ -128,6 +130,10 @@ def test_gaps_count_as_unmeasured(small, dtype, gap):
         (lambda p: RRR(2.5), "whole number"),
         (lambda p: -1 * STEP, "repeats"),
         (lambda p: Adaptive() + ER(1), "cannot be joined"),
+        (lambda p: prlib.RECOMMENDED * 2, "cannot be joined"),
+        (lambda p: prlib.Polish(5, momentum=1), "momentum"),
+        (lambda p: prlib.Polish(5, momentum=0), "stride"),
+        (lambda p: reconstruct(p, keep="first"), "keep"),
         (lambda p: reconstruct(p, steps=0), "steps"),
         (lambda p: reconstruct(p, ER(0)), "an iteration"),
         (lambda p: reconstruct(p, precision="half"), "precision"),

@@ -98,6 +98,7 @@ def test_changed_settings_or_data_are_never_answered_from_the_store(small, tmp_p
         {"threshold": 1},
         {"precision": "double"},
         {"align": True},
+        {"keep": "best"},
         {"step": HIO(20, nu=0.5000001) + ER(5)},
         {"problem": Problem(nudged, S, truth=f)},
         {"problem": Problem(A, S, truth=f.conj())},

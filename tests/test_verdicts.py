@@ -1,5 +1,7 @@
 """The claims' rules, and the comparison of fresh trials with stored ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -88,6 +90,20 @@ def claim_9_studies(first, second):
 def test_each_rule_can_go_either_way(rule, holds, fails):
     assert rule(holds).verdict == "reproduced"
     assert rule(fails).verdict in ("not reproduced", "partly")
+
+
+@pytest.mark.parametrize(
+    ("angles", "cases"),
+    [([4, 4, 29], [True, True]), ([4, 4, 31], [True, False]), ([4, 6], [False, True])],
+)
+def test_rule_8_wants_most_failures_near_and_none_far(angles, cases):
+    assert claims.claim_8(both_objects(np.resize(angles, 100))).cases == 2 * cases
+
+
+def test_rule_9_counts_no_case_that_cannot_fail():
+    stuck = replace(real(60, phi=20), final_chi=np.full(100, 1e-5))
+    claim = claims.claim_9(claim_9_studies(real(100), stuck))
+    assert claim.verdict == "not reproduced" and "on a stand-in" in str(claim)
 
 
 def fill(folder, rates, trials, seed, steps=50, phi=60):

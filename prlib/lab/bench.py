@@ -83,8 +83,9 @@ def print_grid(
 
 
 def solved(study: Study) -> str:
-    """Trials solved, and their median step."""
-    return f"{study.solved}/{study.trials}" + (f" ({study.median_step:g})" if study.solved else "")
+    """Trials solved, and the steps spent for each success."""
+    cost = f" ({study.steps_per_success:.1f})" if study.solved else ""
+    return f"{study.solved}/{study.trials}{cost}"
 
 
 def final_phi(study: Study) -> str:
@@ -98,6 +99,7 @@ def print_studies(title: str, studies: Mapping[Any, Study]) -> None:
     rows = []
     for label, study in studies.items():
         interval = "{:.0%} to {:.0%}".format(*wilson(study.solved, study.trials))
-        median = f"{study.median_step:g}" if study.solved else "–"
-        rows.append([label, f"{study.solved}/{study.trials}", interval, median])
-    print_table([title, "solved", "95% interval", "median step"], rows)
+        median = f"{study.median_of_all:g}".replace("inf", f"over {study.steps}")
+        cost = f"{study.steps_per_success:.1f}" if study.solved else "–"
+        rows.append([label, f"{study.solved}/{study.trials}", interval, median, cost])
+    print_table([title, "solved", "95% interval", "median step", "steps per success"], rows)

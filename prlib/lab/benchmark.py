@@ -14,7 +14,8 @@ import psutil
 import scipy.fft
 
 from prlib import objects, specimens
-from prlib.algorithms import HIO, Polynomial
+from prlib.algorithms import HIO, DifferenceMap, Polynomial
+from prlib.lab import time_to_solution
 from prlib.lab.bench import print_table
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver, reconstruct
@@ -69,7 +70,8 @@ def contenders(problem: Problem) -> dict[str, Contender]:
     steps = {
         "prlib HIO": HIO(STEP),
         O_R: HIO(STEP, nu=0.5),
-        "prlib polynomial": Polynomial.hio(STEP // 4, c_R=0.2),
+        "prlib polynomial": Polynomial.hio(STEP // 2, c_R=0.2),
+        "prlib difference map": DifferenceMap(STEP // 2),
     }
     found: dict[str, Contender] = {
         name: (partial(reconstruct, problem, step, seed=0), step.n) for name, step in steps.items()
@@ -175,5 +177,8 @@ def report(quick: bool) -> None:
         for size in ["256²"] if quick else OBJECTS:
             compare(size, Problem.from_object(OBJECTS[size]()), budget=0 if quick else 20)
         largest(32 if quick else 256)
+        time_to_solution.on_the_papers_objects(_solvephase(), *((64, 2) if quick else (256, 6)))
+        if not quick:
+            time_to_solution.on_the_hard_family(trials=2)
     if not quick:
         two_workers(trials=16)

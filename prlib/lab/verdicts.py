@@ -20,6 +20,7 @@ class Claim:
     says: str
     cases: Sequence[Case]
     evidence: str
+    caveat: str = ""  # what the verdict must be read with
 
     @property
     def verdict(self) -> str:
@@ -31,7 +32,8 @@ class Claim:
 
     def __str__(self) -> str:
         evidence = textwrap.fill(self.evidence, 96, initial_indent="    ", subsequent_indent="    ")
-        return f"Claim {self.number}, {self.verdict.upper()}: {self.says}\n{evidence}"
+        verdict = f"{self.verdict.upper()} {self.caveat}".strip()
+        return f"Claim {self.number}, {verdict}: {self.says}\n{evidence}"
 
 
 @dataclass(frozen=True)
@@ -86,5 +88,6 @@ def both(*cases: Case) -> Case:
 
 def write_csv(claims: Iterable[Claim], path: PathLike) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        rows = [(claim.number, claim.verdict, claim.evidence) for claim in claims]
-        csv.writer(file, lineterminator="\n").writerows([("claim", "verdict", "evidence"), *rows])
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(("claim", "verdict", "evidence", "caveat"))
+        table.writerows((c.number, c.verdict, c.evidence, c.caveat) for c in claims)

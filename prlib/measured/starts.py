@@ -72,7 +72,8 @@ def run_start(
     bound: Array | None,
 ) -> Start:
     """Start k. With a `threshold`, shrinkwrap refines the support, inside `bound` if given."""
-    solver, support = Solver(problem, seed=(seed, k)), problem.support
+    # On noisy data the search leaves a solution again, so the last step need not be the best.
+    solver, support = Solver(problem, seed=(seed, k), keep="best"), problem.support
     history = np.full(steps, np.nan)
     best = Start(k, np.zeros(0), np.zeros_like(support), np.nan, history)
     size = step.iterations if threshold is None else EVERY
@@ -81,14 +82,14 @@ def run_start(
             if measures.diverged:
                 return _polished(problem, best)
             estimate, support = solver.estimate, solver.engine.problem.support
+            now = Start(k, estimate[support], support, solver.measures.epsilon, history)
             if threshold is not None:
                 # The estimate, not the iterate: overrelaxation's noise would blow the support up.
                 tighter = wrapped(estimate, threshold)
                 solver.set_support(tighter if bound is None else tighter & bound)
         history[done] = measures.epsilon
-        # On noisy data the search leaves a solution again, so the last step need not be the best.
-        now = Start(k, estimate[support], support, measures.epsilon, history)
-        best = min(best, now, key=lambda start: start.score)
+        # The solver's best step is that on one support. Between supports, the score decides.
+        best = now if threshold is None else min(best, now, key=lambda start: start.score)
         if measures.epsilon < EXACT:
             break
     return _polished(problem, best)

@@ -1,0 +1,99 @@
+"""Duller things than O_R that might explain its success: restarts, other orders of λ, and noise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prlib.algorithms import ER, HIO
+from prlib.metrics import Measures
+from prlib.problem import Array
+from prlib.recommended import PROGRESS
+from prlib.schedule import Block, Plan, Steered, Stretch
+
+if TYPE_CHECKING:
+    from prlib.engine import Engine
+
+
+@dataclass(frozen=True)
+class Restart(HIO):
+    """HIO from new random phases. It must not close a step, or be measured on the way."""
+
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        F[...] = engine.random_start(rng)
+        super().advance(engine, F, n, rng)
+
+
+@dataclass(frozen=True)
+class Restarting(Steered):
+    """Traditional [130,10], which starts afresh once ε has stalled for `patience` steps."""
+
+    patience: int
+    beta: float = 0.85
+
+    def plan(self) -> Plan:
+        return _Restarts(self)
+
+
+class _Restarts(Plan):
+    step: Restarting
+    stalled, lowest = 0, np.inf
+
+    def blocks(self, F: Array) -> Iterator[Stretch]:
+        search = HIO
+        if self.stalled >= self.step.patience:
+            search, self.stalled, self.lowest = Restart, 0, np.inf
+        yield from (search(130, self.step.beta), ER(10))
+
+    def conclude(self, estimate: Array, measures: Measures) -> tuple[Array, Measures]:
+        self.stalled += 1
+        if measures.epsilon < PROGRESS * self.lowest:
+            self.stalled, self.lowest = 0, measures.epsilon
+        return estimate, measures
+
+
+def arranged(values: Array, order: str) -> Array:
+    """The same values as drawn ("random"), or "alternating", "quasi-random" or "sorted"."""
+    i, n = np.arange(len(values)), len(values)
+    ranks = {
+        "random": values.argsort().argsort(),
+        "alternating": np.where(i % 2, i // 2, n - 1 - i // 2),  # highest, lowest, next highest, …
+        "quasi-random": (i * (5**0.5 - 1) / 2 % 1).argsort().argsort(),  # the golden-ratio sequence
+        "sorted": n - 1 - i,
+    }
+    return np.sort(values)[ranks[order]]
+
+
+@dataclass(frozen=True)
+class ReorderedHIO(HIO):
+    """Draws its values of λ as O_R does, and then arranges them. It must not close a step."""
+
+    order: str = "random"
+
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        drawn = np.array([self.draw(rng) for _ in range(n)])
+        engine.iterate(F, map(self.coefficients, arranged(drawn, self.order)))
+
+
+@dataclass(frozen=True)
+class NoisyHIO(HIO):
+    """HIO plus white noise of `level` times ‖P_A f − f‖, which like O_R spares the solution."""
+
+    level: float = 1.0
+
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        for _ in range(n):
+            noise = rng.standard_normal(2 * F.size, engine.real).view(F.dtype).reshape(F.shape)
+            noise *= self.level * float(np.linalg.norm(engine.P_A(F) - F)) / (2 * F.size) ** 0.5
+            F += noise
+            super().advance(engine, F, 1, rng)
+
+
+def relaxations(blocks: tuple[Block, ...], shape: tuple[int, ...], seed: tuple[int, int]) -> Array:
+    """The λ of each iteration of a trial that runs these HIO and ER blocks. NaN marks ER."""
+    rng = np.random.default_rng(seed)
+    rng.uniform(size=shape)  # the trial's first draws are its random phases
+    return np.array([block.draw(rng) for block in blocks for _ in range(block.n)], float)
