@@ -20,8 +20,10 @@ dependencies:
   - ipywidgets>=8.1
   - tabulate>=0.9
   - h5py>=3.11
+  - hdf5plugin>=4.4
   - fabio>=2024.9
   - tifffile>=2024.8
+  - imagecodecs>=2024.9
   - mrcfile>=1.5
   - jupyterlab>=4.2
   - pip
