@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 T = TypeVar("T")
 Shape = tuple[int, ...]
 BYTES_PER_PIXEL = 128  # a problem and one reconstruction of it, with room for temporaries
-GAP_CODES = (2**31 - 1, 2**32 - 1)  # what detectors write where they have no pixel
+GAP_CODES = (2**31 - 1, 2**32 - 2, 2**32 - 1)  # what detectors write where they have no pixel
 
 
 def count(name: str, value: Any, least: int = 0) -> int:
@@ -100,19 +100,41 @@ def support(values: ArrayLike, shape: Shape) -> NDArray[Any]:
 
 
 def gaps(values: NDArray[Any]) -> NDArray[Any]:
-    """Where a detector marked a pixel as unmeasured: NaN, -1 or -2 in counts, a 32-bit maximum."""
+    """Where a detector marked a pixel as unmeasured: by NaN, an extreme value or a negative one."""
     if values.dtype.kind == "b":
         return np.zeros(values.shape, bool)
     if values.dtype.kind in "iu":
-        return (values == -1) | (values == -2) | np.isin(values, GAP_CODES)
-    found = ~np.isfinite(values) | (values == np.finfo(np.float32).max)
-    # Text and MATLAB files turn counts into floats, and their gap codes along with them.
-    measured = values[~found]
-    if (measured == np.round(measured)).all() and measured.min(initial=0) >= -2:
-        found |= (values < 0) | np.isin(
-            values, np.array(GAP_CODES).astype(np.result_type(values, "f4"))
-        )
+        found = (values == -1) | (values == -2) | np.isin(values, GAP_CODES)
+        if (limits := np.iinfo(values.dtype)).bits >= 16:
+            found |= (values == limits.max) | (values == (limits.min or limits.max))
+    else:
+        found = ~np.isfinite(values) | (np.abs(values) == np.finfo(np.float32).max)
+        # Text and MATLAB files turn counts into floats, and their gap codes along with them.
+        if (values >= min(GAP_CODES)).any():
+            found |= np.isin(values, np.array(GAP_CODES).astype(np.result_type(values, "f4")))
+    if (values < 0).any():
+        found |= np.isin(values, _markers(values[~found]))
     return found
+
+
+def _markers(values: NDArray[Any]) -> NDArray[Any]:
+    """The negative values that mark gaps, as against those that background subtraction leaves."""
+    levels, counts = np.unique(values[values < 0], return_counts=True)
+    coded, whole = np.isin(levels, (-1, -2)), levels == np.round(levels)
+    if not levels.size or (coded.all() and (values == np.round(values)).all()):
+        return levels
+    if np.count_nonzero(~coded) > 1:  # among noise, a marker stands out by its number
+        usual = np.maximum(np.r_[1, counts[:-1]], np.r_[counts[1:], 1])
+        apart = np.diff(levels, append=0) > 1 if whole.all() else whole
+        return levels[apart & (counts > 10 * usual)]
+    if values.dtype.kind in "iu":
+        return levels[levels < -3]
+    # Counts less a constant are evenly spaced, and their lowest rung is no marker.
+    first = values[values >= 0].min(initial=values.max())
+    rungs = [*levels, first, values[values > first].min(initial=values.max())]
+    if np.allclose(np.diff(rungs) / (rungs[-1] - rungs[-2] or 1), 1, rtol=1e-3):
+        return levels[:0]
+    return levels[whole | (first == 0)]
 
 
 def measurements(
@@ -126,22 +148,38 @@ def measurements(
     Gaps join the mask. Small negative values, as background subtraction leaves, count as zero.
     """
     unmeasured = np.ma.getmask(values)  # type: ignore[arg-type]
-    values = array(name, values)
-    if values.dtype.kind == "c":
-        raise ValueError(f"{name}: the values are complex; give their modulus")
+    values = real(name, array(name, values))
     unmeasured = np.ascontiguousarray(unmeasured | gaps(values))
     values = values.astype(float, order="C")
     values[unmeasured] = 0
     if missing is not None:
         masked = mask("the mask", missing, values.shape)
-        signal = np.maximum(values, 0)
-        if masked.mean() > 0.5 and signal[masked].sum() > signal.sum() / 2:
-            raise ValueError(
-                f"the mask discards {masked.mean():.0%} of the pixels and most of the signal; "
-                f"1 must mean unmeasured, so if it means good here, use {invert_with}"
-            )
+        right_way_round("the mask", masked, values, invert_with)
         unmeasured |= masked
         values[masked] = 0
+    return signal(name, values), unmeasured
+
+
+def real(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """Values with no phase."""
+    if values.dtype.kind == "c":
+        raise ValueError(f"{name}: the values are complex; give their modulus")
+    return values
+
+
+def right_way_round(name: str, masked: NDArray[Any], values: NDArray[Any], remedy: str) -> None:
+    """Refuse a mask that seems to mark the good pixels."""
+    if masked.mean() > 0.5:
+        positive = np.maximum(values, 0)
+        if positive[masked].sum() > positive.sum() / 2:
+            raise ValueError(
+                f"{name} discards {masked.mean():.0%} of the pixels and most of the signal; "
+                f"1 must mean unmeasured, so if it means good here, use {remedy}"
+            )
+
+
+def signal(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """Values of which some are above zero. Small negative ones become zero."""
     if not values.max() > 0:
         raise ValueError(f"{name}: there is no signal, as no measured value is above zero")
     if -values.min() > values.max() / 10:
@@ -149,4 +187,4 @@ def measurements(
             f"{name}: values go down to {values.min():g}, too far for background subtraction; "
             "give linear data, and mask bad pixels"
         )
-    return np.maximum(values, 0, out=values), unmeasured
+    return np.maximum(values, 0)

@@ -20,7 +20,7 @@ from prlib.measured.formats import open_source
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SIM = measured.simulate((37, 45), photons=None, beamstop=0, slack=0)
-COUNTS = np.rint(SIM.intensities * 65535 / SIM.intensities.max()).astype(np.int32)
+COUNTS = np.rint(SIM.intensities * 60000 / SIM.intensities.max()).astype(np.int32)
 VOLUME = measured.simulate((17, 19, 21), beamstop=0).intensities.astype(np.int32)
 
 
@@ -165,14 +165,14 @@ def test_several_arrays_are_listed_and_can_be_picked(tmp_path, name):
         (np.savez if name == "a.npz" else write_hdf5)(path, **arrays)
     assert all(part in refusal(path) for part in ("first (37, 45)", "second", f"{path}::first"))
     assert "second" in refusal(f"{path}::third")
-    assert measured.load(f"{path}::second").amplitudes.max() == np.sqrt(4 * 65535)
+    assert measured.load(f"{path}::second").amplitudes.max() == np.sqrt(4 * 60000)
 
 
 def test_a_mask_and_support_beside_the_data_are_used(tmp_path):
-    np.savez(tmp_path / "a.npz", data=COUNTS, mask=COUNTS > 60000, support=SIM.support)
+    np.savez(tmp_path / "a.npz", data=COUNTS, mask=COUNTS > 50000, support=SIM.support)
     pattern = measured.load(tmp_path / "a.npz")
     assert np.array_equal(pattern.support, SIM.support)
-    assert np.array_equal(pattern.missing, np.fft.ifftshift(COUNTS > 60000))
+    assert np.array_equal(pattern.missing, np.fft.ifftshift(COUNTS > 50000))
 
 
 def test_folders_with_other_series_or_absent_frames(tmp_path):

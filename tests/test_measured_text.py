@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from prlib.measured.text import grid
+from prlib.measured.formats.text import grid
 
 
 def read(text, encoding="utf-8"):

@@ -3,7 +3,7 @@
     pattern = measured.load("pattern.cxi", support="support.npy")
     measured.reconstruct(pattern).save("result.npz")
 
-Data flow one way: formats → pattern → starts → consensus → result → saving and report.
+Data flow one way: formats → detector → pattern → starts → consensus → outcome → report → saving.
 Each module loads its heavy libraries on first use, so that `prlib --help` stays quick.
 """
 

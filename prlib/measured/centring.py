@@ -1,20 +1,20 @@
-"""Finding a pattern's origin and its peak, and cutting out the part around the peak."""
+"""Finding a pattern's origin, and the pixel to centre it on."""
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import product
 
 import numpy as np
+import scipy
 
 from prlib import checks
-from prlib.measured.source import Box
+from prlib.measured import faults
+from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, highest
 from prlib.problem import Array
 
-Pixel = tuple[int, ...]
-# Reads a box of the pattern: its values, and which of them are unmeasured.
-Reader = Callable[[Box], tuple[Array, Array]]
 SLAB = 2**22  # pixels read at once in the search for the peak
 CLEAR = 0.1  # speckle that is equally bright everywhere leans by less than this
+NEAR = {1: 257, 2: 257, 3: 65}  # pixels a side in which a hidden centre is sought
+# Correlations of a pattern with its own inversion. A real object's is 1, and strain lowers it.
+SYMMETRIC, NEARLY_SYMMETRIC = 0.9, 0.8
 
 
 def detect_origin(amplitudes: Array) -> str | None:
@@ -41,50 +41,117 @@ def distances(a: Pixel, b: Pixel, shape: checks.Shape) -> Array:
     return np.minimum(apart, shape - apart)
 
 
-def brightest(read: Reader, shape: checks.Shape) -> Pixel:
-    """The brightest pixel that has a bright neighbour, as a hot pixel has none."""
+def brightest(read: Reader, shape: checks.Shape, axis: int) -> Pixel:
+    """The brightest pixel that has bright neighbours in its frame, as a hot pixel has none."""
     rows = max(1, SLAB // math.prod(shape[1:]))
-    best, peak = -np.inf, (0,) * len(shape)
+    best, peak = (-np.inf, -np.inf), (0,) * len(shape)
     for first in range(0, shape[0], rows):
-        box = (slice(first, min(first + rows, shape[0])), *(slice(0, n) for n in shape[1:]))
-        values = _signal(*read(box))
-        pairs = np.minimum(values, np.roll(values, 1, axis=-1))
-        if pairs.max() > best:
-            best, (row, *rest) = pairs.max(), np.unravel_index(pairs.argmax(), pairs.shape)
-            peak = (first + int(row), *map(int, rest))
-    sides = [min(3, n) for n in shape]
-    around = _signal(*window(read, shape, peak, sides, periodic=True))
-    offset = np.unravel_index(around.argmax(), around.shape) - np.array(sides) // 2
-    return tuple(((peak + offset) % shape).tolist())
+        low, high = max(first - 1, 0), min(first + rows + 1, shape[0])
+        slab = Window(shape, (low, *(0 for _ in shape[1:])), (high - low, *shape[1:]))
+        score, index = _best_supported(read(slab), axis)
+        if score > best:
+            best, peak = score, slab.place(index)
+    # The very top of a sharp peak has no neighbours of its own height.
+    near = Window.about(shape, peak, [min(9, n) for n in shape], periodic=True)
+    pixels = read(near)
+    values = np.where(faults.hot(pixels, axis, None)[0], 0, pixels.signal)
+    inner = Window.about(near.sides, tuple(n // 2 for n in near.sides), [3] * len(shape), False)
+    values = Pixels.of(values).cut(inner).values
+    if not values.max() > values[(1,) * len(shape)]:
+        return peak
+    return near.place(inner.place(highest(values)))
 
 
-def _signal(values: Array, unmeasured: Array) -> Array:
-    return np.where(unmeasured, 0, np.abs(values) if values.dtype.kind == "c" else values)
+def _best_supported(pixels: Pixels, axis: int) -> tuple[tuple[float, float], Array]:
+    """The highest value, with each capped at five times the median around it, and its place."""
+    signal = pixels.signal
+    flat = signal.ravel()
+    count = min(flat.size, max(1024, flat.size // 100))
+    places = np.array(np.unravel_index(np.argpartition(flat, -count)[-count:], signal.shape)).T
+    steps = np.argwhere(np.ones((3,) * signal.ndim)) - 1
+    steps = steps[steps[:, axis] == 0] if signal.ndim == 3 else steps
+    around = signal[tuple(np.moveaxis((places[:, None] + steps) % signal.shape, -1, 0))]
+    base, values = np.median(flat[:: flat.size // 10_007 + 1]), signal[tuple(places.T)]
+    scores = np.minimum(values - base, 5 * (np.median(around, axis=1) - base))
+    best = np.lexsort((values, scores))[-1]
+    return (scores[best], values[best]), places[best]
 
 
-def window(
-    read: Reader, shape: checks.Shape, centre: Pixel, sides: Sequence[int], periodic: bool
-) -> tuple[Array, Array]:
-    """The box of `sides` with `centre` in its middle. Beyond the edge it wraps or is unmeasured."""
-    spans = []
-    for n, middle, side in zip(shape, centre, sides, strict=True):
-        low = middle - side // 2
-        starts = (low - n, low, low + n) if periodic else (low,)
-        ends = [(start, max(start, 0), min(start + side, n)) for start in starts]
-        spans.append([(slice(a, b), slice(a - start, b - start)) for start, a, b in ends if a < b])
-    values, unmeasured = None, np.ones(sides, bool)
-    for parts in product(*spans):
-        source, target = zip(*parts, strict=True)
-        part, unmeasured[target] = read(source)
-        values = np.zeros(sides, part.dtype) if values is None else values
-        values[target] = part
-    assert values is not None
-    return values, unmeasured
+def wraps(read: Reader, shape: checks.Shape, pixel: Pixel, axis: int) -> bool:
+    """Whether the pattern about `pixel` goes on at the far edges, as it does from a corner."""
+    zero = (0,) * len(shape)
+    if (distances(pixel, zero, shape) > np.maximum(np.divide(shape, 8), 1)).any():
+        return False
+    sides = [min(n, max(n // 2, 2), NEAR[len(shape)]) for n in shape]
+    pixels = read(Window.about(shape, zero, sides, periodic=True))
+    values = np.where(faults.spikes(pixels, axis), 0, pixels.signal)
+    values = values - np.quantile(values, 0.25)
+    halves = (np.split(values, [n // 2], i) for i, n in enumerate(sides))
+    return all(half.max() >= values.max() / 50 for pair in halves for half in pair)
 
 
-def coarsened(support: Array, shape: checks.Shape) -> Array:
-    """The support on a cropped pattern's grid: the same field of view, in larger pixels."""
-    coarse = np.zeros(shape, bool)
-    axes = zip(np.nonzero(support), shape, support.shape, strict=True)
-    coarse[tuple(np.rint(i * new / old).astype(int) % new for i, new, old in axes)] = True
-    return coarse
+def centre(
+    read: Reader, shape: checks.Shape, peak: Pixel, origin: str, axis: int
+) -> tuple[Pixel | None, str]:
+    """Where to centre, given the brightest measured pixel, and why. None if that is unclear.
+
+    Behind a beamstop, a gap or saturation, the brightest pixel is only a neighbour of the peak.
+    """
+    sides = tuple(min(n, NEAR[len(shape)]) for n in shape)
+    near = Window.about(shape, peak, sides, periodic=origin == "corner")
+    if not near.periodic:
+        if any(n > 2 and i in (0, n - 1) for i, n in zip(peak, shape, strict=True)):
+            return None, "the brightest pixel lies on the edge, so the peak may be beyond it"
+        near = near._replace(low=tuple(np.clip(near.low, 0, np.subtract(shape, sides)).tolist()))
+    pixels = read(near)
+    if pixels.measured.all():
+        return peak, "the peak"
+
+    def local(pixel: Pixel) -> Array:
+        return np.subtract(pixel, near.low) % shape
+
+    top, holes = local(peak), scipy.ndimage.label(~pixels.measured)[0]
+    middle, symmetry = _most_symmetric(pixels.without(faults.spikes(pixels, axis), Why.HOT))
+    guess = np.where(middle < top, np.ceil(middle), np.floor(middle)).astype(int)
+    beside = holes[tuple(slice(max(i - 1, 0), i + 2) for i in top)]
+    label = holes[tuple(guess)] or max(np.unique(beside), key=lambda k: k and (holes == k).sum())
+    hole, hidden = holes == label, bool(holes[tuple(guess)])
+    speck = faults.frames(hole, axis).any(axis=0).sum() <= 2
+    close = np.abs(middle - top).max() <= 1
+    if not label or (speck and not (hidden and close)) or (close and not hidden):
+        return peak, "the peak"
+    if symmetry < SYMMETRIC:
+        # Other clues are better: the middle of a plateau or a beamstop, or of the grid itself.
+        places = np.argwhere(hole)
+        enclosed = (np.ptp(places, axis=0) < np.subtract(sides, 1)).all()
+        centroid, nominal = np.rint(places.mean(axis=0)), local(origin_pixel(shape, origin))
+        covered = (places == nominal).all(axis=1).any()
+        if covered and enclosed and np.abs(centroid - nominal).max() <= 1:
+            return near.place(nominal), f"the {origin}, where the peak is hidden"
+        clipped = np.isin(pixels.why[hole], (Why.SATURATED, Why.CEILING)).all()
+        if enclosed and (clipped or np.abs(centroid - middle).max() <= 1):
+            return near.place(centroid.astype(int)), "the middle of the patch that hides the peak"
+    if symmetry < (NEARLY_SYMMETRIC if hidden else SYMMETRIC):
+        return None, "unmeasured pixels may hide the peak, and the rest is not symmetric about it"
+    return near.place(guess), "the centre of symmetry, as unmeasured pixels may hide the peak"
+
+
+def _most_symmetric(pixels: Pixels) -> tuple[Array, float]:
+    """The point c, to half a pixel, at which A(x) and A(2c − x) correlate best, and how well.
+
+    Only pairs of measured pixels count. Each sum over them, for every c, is one convolution.
+    """
+    signal, measured = np.maximum(pixels.signal, 0), pixels.measured
+    A = np.sqrt(signal / (signal.max() or 1))
+    full = [scipy.fft.next_fast_len(2 * n - 1, real=True) for n in A.shape]
+    M, F, F2 = (scipy.fft.rfftn(a, full) for a in (measured * 1.0, A, A**2))
+    pairs, total, squares, products = (
+        scipy.fft.irfftn(a * b, full) for a, b in ((M, M), (F, M), (F2, M), (F, F))
+    )
+    chance = total**2 / np.maximum(pairs, 1)
+    variance = squares - chance
+    # A small overlap correlates by accident.
+    enough = variance > 0.4 * A[measured].var() * measured.sum() + 1e-9 if measured.any() else False
+    correlation = np.where(enough, (products - chance) / np.maximum(variance, 1e-9), -1)
+    best = highest(correlation)
+    return np.array(best) / 2, float(correlation[best])

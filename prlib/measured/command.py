@@ -28,7 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--invert-mask", action="store_true", help="the mask marks the good pixels")
     add("--amplitudes", action="store_const", const=True, help="the values are not intensities")
     add("--origin", type=_british, choices=["centre", "corner"], help="default: detected")
-    add("--crop", metavar="N", type=int, help="keep N pixels a side around the peak")
+    add("--saturation", metavar="LEVEL", type=float, help="leave out values at or above LEVEL")
+    add("--dark", metavar="FILE_OR_LEVEL", help="a background to subtract from each frame")
+    add("--sum", action="store_true", help="add up the frames, which are repeated exposures")
+    add("--bin", metavar="N|Z,Y,X", type=sides, help="add up N by N pixels of each frame")
+    add("--crop", metavar="N|Z,Y,X", type=sides, help="keep so many pixels around the peak")
     add("--peak", metavar="[Z,]Y,X", type=pixel, help="the pixel to centre on, counted from 0")
 
     add = parser.add_argument_group("reconstruction").add_argument
@@ -54,9 +58,17 @@ def pixel(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.split(",")))
 
 
+def sides(text: str) -> int | tuple[int, ...]:
+    return pixel(text) if "," in text else int(text)
+
+
 def run(arguments: argparse.Namespace) -> int | None:
     a = arguments
-    for library in ("fabio", "tifffile"):  # a damaged file gets one line, which is ours
+    for library in (
+        "fabio",
+        "imagecodecs",
+        "tifffile",
+    ):  # a damaged file gets one line, which is ours
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     step = None if a.schedule is None else notation.parse_schedule(a.schedule)
     saving.targets(a.output, ())
@@ -69,6 +81,10 @@ def run(arguments: argparse.Namespace) -> int | None:
         origin=a.origin,
         crop=a.crop,
         peak=a.peak,
+        dark=a.dark,
+        sum=a.sum,
+        bin=a.bin,
+        saturation=a.saturation,
     )
     path, picture = saving.targets(a.output, pattern.files)
     _say(repr(pattern))

@@ -6,19 +6,32 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from prlib import plots
 from prlib.measured.consensus import to_middle
-from prlib.measured.result import Result
+from prlib.measured.outcome import Outcome
+from prlib.measured.pixels import Why, tally
 from prlib.problem import Array
 
 LOOKS = {"kept": 0, "differs": 1, "stagnated": 6}  # which of the shared line styles
+# None of these is in the colour scale of the data.
+LEFT_OUT = {
+    Why.HOT: "#FF2020",
+    Why.SATURATED: "#CC79A7",
+    Why.CEILING: "#E68000",
+    Why.GAP: "#F5D5B8",
+    Why.MASKED: "white",
+    Why.UNWRITTEN: "#777777",
+    Why.BEYOND: "#C8C8C8",
+}
 ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
 
 
-def draw(result: Result) -> Figure:
+def draw(result: Outcome) -> Figure:
     verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
     rows = 3 if result.object.ndim == 3 else 1
     heights = [LINE * 4.5, ROW * rows, ROW, LINE * (len(assumed) + 2)]
@@ -51,13 +64,13 @@ def _text(panel: Any, lines: list[str], **look: Any) -> None:
     panel.text(0.015, 0.5, "\n".join(lines), va="center", parse_math=False, linespacing=1.3, **look)
 
 
-def _intensities(result: Result) -> Array:
+def _intensities(result: Outcome) -> Array:
     """The centred pattern over its maximum, NaN where unmeasured."""
     A = result.pattern.amplitudes
     return np.fft.fftshift(np.where(result.pattern.missing, np.nan, (A / A.max()) ** 2))
 
 
-def _images(axes: Array, result: Result) -> None:
+def _images(axes: Array, result: Outcome) -> None:
     data = _intensities(result)
     floor = max(data[data > 0].min() / 2, 1e-9)
     data = np.log10(np.maximum(data, floor))
@@ -65,22 +78,45 @@ def _images(axes: Array, result: Result) -> None:
     f = np.roll(result.object, roll, every)[plots.box(np.roll(result.support, roll, every))]
     f = f / (np.abs(f).max() or 1)
     colours = mpl.colormaps["viridis"].with_extremes(bad="white")
+    reasons = np.fft.fftshift(result.pattern.why)
     for axis, (left, middle, right) in enumerate(axes):
-        plane, part, where = data, f, ""
+        plane, why, part, where = data, reasons, f, ""
         if data.ndim == 3:
-            plane, part = (a.take(a.shape[axis] // 2, axis) for a in (data, f))
+            plane, why, part = (a.take(a.shape[axis] // 2, axis) for a in (data, reasons, f))
             where = f", central slice of axis {axis}"
         # Row 0 on top, as detectors' images are shown.
         look: dict[str, Any] = {"origin": "upper", "vmin": np.log10(floor), "vmax": 0}
         plots.magnitude(left, plane, f"data{where}", "log₁₀ intensity", cmap=colours, **look)
+        _mark(left, why)
         look |= {"vmin": 0, "vmax": 1}
         size = " × ".join(map(str, part.shape))
         plots.magnitude(middle, np.abs(part), f"amplitude ({size} px)", "of the maximum", **look)
         plots.phase(right, part, "phase", origin="upper")
         plots.phase_bar(right)
+    _legend(axes[0, 0].figure, reasons)
 
 
-def _lines(axes: Array, result: Result) -> None:
+def _mark(ax: Axes, why: Array) -> None:
+    """Colour the pixels that were left out. A hot one may be too small to see without its ring."""
+    colours = ListedColormap(["none", *(LEFT_OUT[reason] for reason in list(Why)[1:])])
+    ax.imshow(why, colours, vmin=0, vmax=len(Why) - 1, origin="upper", interpolation="nearest")
+    rows, columns = np.nonzero(why == Why.HOT)
+    ring: dict[str, Any] = {"markerfacecolor": "none", "scalex": False, "scaley": False}
+    ax.plot(columns, rows, "o", color=LEFT_OUT[Why.HOT], **ring)
+
+
+def _legend(panel: Any, reasons: Array) -> None:
+    patches = [
+        Patch(facecolor=LEFT_OUT[why], edgecolor="black", label=f"{why.words} ({count:,})")
+        for why, count in tally(reasons).items()
+    ]
+    if patches:
+        title = Patch(visible=False, label="Left out:")
+        look = {"fontsize": 8, "handlelength": 1, "columnspacing": 1.2, "ncols": len(Why)}
+        panel.legend(handles=[title, *patches], loc="outside lower left", **look)
+
+
+def _lines(axes: Array, result: Outcome) -> None:
     f = np.where(result.support, result.object, np.nan)
     curves = {"data": _intensities(result), "amplitude": np.abs(f), "phase": np.angle(f)}
     for ax, (title, values) in zip(axes[0], curves.items(), strict=True):
@@ -88,7 +124,7 @@ def _lines(axes: Array, result: Result) -> None:
         ax.set(title=title, xlabel="pixel", yscale="log" if title == "data" else "linear")
 
 
-def _convergence(ax: Axes, result: Result) -> None:
+def _convergence(ax: Axes, result: Outcome) -> None:
     for status, i in LOOKS.items():
         group = [start for start in result.starts if start.status == status]
         for start in group:
@@ -103,7 +139,7 @@ def _convergence(ax: Axes, result: Result) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=2)
 
 
-def _prtf(ax: Axes, result: Result) -> None:
+def _prtf(ax: Axes, result: Outcome) -> None:
     ax.set(title="phase retrieval transfer function", xlabel="frequency (cycles per pixel)")
     ax.set(xlim=(0, 0.5), ylim=(0, 1.1), ylabel="PRTF")
     if result.prtf is None:

@@ -1,102 +1,26 @@
-"""The outcome of a reconstruction, and how far it can be trusted."""
+"""What `reconstruct` returns: an outcome that can draw and save itself."""
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from prlib.files import PathLike
-from prlib.measured.consensus import CLOSE, Verdict
-from prlib.measured.pattern import Pattern
-from prlib.problem import Array
+from prlib.measured import saving
+from prlib.measured.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Result:
-    """The average of the kept starts, and its ε. `starts` ranks them all, the best first.
-
-    `prtf` holds the frequencies and the values, or is None if only one start was kept.
-    """
-
-    pattern: Pattern
-    object: Array
-    support: Array
-    epsilon: float
-    starts: tuple[Verdict, ...]
-    prtf: tuple[Array, Array] | None
-    assumptions: tuple[str, ...]
-    settings: dict[str, Any]
-
-    @property
-    def counts(self) -> Counter[str]:
-        """How many starts have each status."""
-        return Counter(start.status for start in self.starts)
-
-    @property
-    def spread(self) -> float:
-        """The median angle in degrees between the best start and the other kept ones."""
-        angles = [start.angle for start in self.starts[1:] if start.status == "kept"]
-        return float(np.median(angles)) if angles else np.nan
-
-    @property
-    def agreement(self) -> str:
-        """How well the starts agree: "close", "rough", "none", or "untested" for a single one."""
-        if len(self.starts) == 1:
-            return "untested"
-        # A second start must confirm the best, as must most of those that fit as well.
-        if self.counts["kept"] <= max(1, self.counts["differs"]):
-            return "none"
-        return "close" if self.spread <= CLOSE else "rough"
-
-    @property
-    def interrupted(self) -> bool:
-        return bool(len(self.starts) < self.settings["trials"])
-
-    @property
-    def verdict(self) -> str:
-        """In words, whether the starts agree."""
-        if self.agreement == "untested":
-            return "With a single start there is no PRTF, and nothing confirms the result."
-        counts = self.counts
-        kept = f"{counts['kept']} of {len(self.starts)}"
-        spread = f"typically {self.spread:.0f}° from the best"
-        verdict = {
-            "close": f"{kept} starts agree ({spread}), and are averaged.",
-            "rough": f"{kept} starts are averaged, but they agree only roughly ({spread}): "
-            "trust the outline at most, and not the details.",
-            "none": f"The starts disagree, so do not trust this result: it rests on {kept}. "
-            "Try more steps or starts, a tighter support or a constraint.",
-        }[self.agreement]
-        words = {
-            "differs": "found another object",
-            "stagnated": "stagnated",
-            "diverged": "diverged",
-        }
-        others = ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key])
-        return f"{verdict} Left out: {others}." if others else verdict
-
-    def __repr__(self) -> str:
-        lines = [f"ε = {self.epsilon:.2g} with a support of {self.support.sum():,} pixels."]
-        if self.interrupted:
-            lines.append(
-                f"Interrupted after {len(self.starts)} of {self.settings['trials']} starts."
-            )
-        return "\n".join([*lines, self.verdict])
+class Result(Outcome):
+    """The object, its ε and the verdict, as in `Outcome`, with a report and a file to keep them."""
 
     def report(self) -> Figure:
         """A picture of the data, the object, the convergence, the PRTF and the assumptions."""
-        from prlib.measured import report
+        from prlib.measured import report  # which loads matplotlib
 
         return report.draw(self)
 
     def save(self, path: PathLike) -> None:
         """Write a .npz or .cxi file, and the report beside it as a .png."""
-        from prlib.measured import saving
-
         saving.save(self, path)

@@ -1,21 +1,16 @@
 """Writing a result as .npz or CXI, with its report."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 import prlib
 from prlib.files import PathLike, replacing
-from prlib.measured import hdf5
-
-if TYPE_CHECKING:
-    from prlib.measured.result import Result
+from prlib.measured.outcome import Outcome
 
 FORMAT_VERSION = 1
 
@@ -39,16 +34,18 @@ def targets(path: PathLike, inputs: Sequence[Path]) -> tuple[Path, Path]:
     return path, picture
 
 
-def save(result: Result, path: PathLike) -> None:
+def save(result: Outcome, path: PathLike) -> None:
+    from prlib.measured import report  # which loads matplotlib
+
     path, picture = targets(path, result.pattern.files)
     write = _write_cxi if path.suffix.lower() == ".cxi" else _write_npz
     with replacing(path) as temporary:
         write(temporary, _fields(result))
     with replacing(picture) as temporary:
-        result.report().savefig(temporary, format="png", dpi=110)
+        report.draw(result).savefig(temporary, format="png", dpi=110)
 
 
-def _fields(result: Result) -> dict[str, Any]:
+def _fields(result: Outcome) -> dict[str, Any]:
     frequency, prtf = result.prtf or (np.zeros(0), np.zeros(0))
     columns = zip(result.starts[0]._fields, zip(*result.starts, strict=True), strict=True)
     return {
@@ -79,9 +76,12 @@ def _write_npz(path: Path, fields: dict[str, Any]) -> None:
 def _write_cxi(path: Path, fields: dict[str, Any]) -> None:
     import h5py
 
+    from prlib.measured.formats.hdf5 import cxi
+
+    support = fields["support"].astype(np.int8)
     images = [
-        ("object", "real", "electron density", 0, "support", hdf5.INSIDE_SUPPORT),
-        ("amplitudes", "diffraction", "unphased amplitude", 1, "missing", hdf5.INVALID),
+        ("object", "real", "electron density", 0, "support", cxi.INSIDE_SUPPORT),
+        ("amplitudes", "diffraction", "unphased amplitude", 1, "missing", cxi.INVALID),
     ]
     with h5py.File(path, "w") as file:
         file["cxi_version"] = 150
@@ -97,3 +97,18 @@ def _write_cxi(path: Path, fields: dict[str, Any]) -> None:
         process["program"] = "prlib"
         for name, value in fields.items():
             process[name] = value.astype("S") if name == "start_status" else value
+
+        # cdiutils reads `support`. PyNX casts a mask to 8 bits, which loses CXI's bit for the
+        # support, but it looks in `entry_last` first.
+        entry.create_dataset("image_1/support", data=support, compression="gzip")
+        for name, target in {"data": "data", "mask": "support", "support": "support"}.items():
+            file[f"entry_last/image_1/{name}"] = h5py.SoftLink(f"/entry_1/image_1/{target}")
+
+        # NeXus viewers follow these attributes to the object.
+        file.attrs.update(NX_class="NXroot", default="entry_1")
+        entry.attrs.update(NX_class="NXentry", default="data_1")
+        process.attrs["NX_class"] = "NXprocess"
+        look = "image" if support.ndim > 1 else "spectrum"
+        for name in ("data_1", "image_1", "image_2"):
+            entry[name].attrs.update(NX_class="NXdata", signal="data")
+            entry[name]["data"].attrs["interpretation"] = look

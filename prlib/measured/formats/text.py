@@ -8,6 +8,8 @@ from collections import Counter
 
 import numpy as np
 
+from prlib import checks
+from prlib.measured.formats.source import Request, Source, in_memory
 from prlib.problem import Array
 
 Rows = dict[int, list[str]]  # the cells of each line, by its number
@@ -15,6 +17,19 @@ NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)([ed][+-]?\d+)?|nan|inf|infinity)
 # A spreadsheet's errors, such as #N/A and #DIV/0!, only look like comments.
 COMMENT = re.compile(r'(^\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)|\s#\s).*')
 GAPS = ("", "na", "n/a", "#n/a", "null")
+
+
+def read(request: Request) -> Source:
+    limit = 16 * checks.pixel_limit() // 10  # as Python strings, text takes 80 times its size
+    if request.path.stat().st_size > limit:
+        raise ValueError(
+            f"{request.name}: it is too large, as the limit for text is {limit:,} bytes; "
+            "save it as .npy and use --crop"
+        )
+    values, notes = grid(request.name, request.path.read_bytes())
+    source = in_memory(request.name, values)
+    source.notes += notes
+    return source
 
 
 def grid(name: str, content: bytes) -> tuple[Array, list[str]]:
@@ -150,3 +165,6 @@ def _number(name: str, line: int, cell: str, mark: str) -> float:
         f"{name}: line {line} holds {cell[:30]!r}, which is not a plain number with "
         f"{mark!r} as its decimal mark; correct it, or write NaN for an unmeasured pixel"
     )
+
+
+READERS = dict.fromkeys([".csv", ".tsv", ".txt", ".dat", ".asc"], read)

@@ -1,0 +1,215 @@
+"""From a file's values to intensities: masks, gaps, saturation, the dark frame and the sum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from prlib import checks
+from prlib.measured import faults
+from prlib.measured.formats.source import Source
+from prlib.measured.pixels import Box, Pixels, Why, Window
+from prlib.problem import Array
+
+
+@dataclass
+class Detector:
+    """The corrected data, read a window at a time. Only the last of `masks` is ever inverted."""
+
+    data: Source
+    masks: list[Source] = field(default_factory=list)
+    invert_mask: bool = False
+    dark: Source | float | None = None
+    saturation: float | None = None
+    sum: bool = False
+    amplitudes: bool = False
+    _unit: float = 0  # of amplitudes, whose squares might otherwise overflow
+
+    @cached_property
+    def axis(self) -> int:
+        """The axis along which the frames of a stack lie."""
+        shape = self.data.shape
+        if len(shape) < 3 or not self.data.frames_last:
+            return 0
+        darks = [self.dark] if isinstance(self.dark, Source) else []
+        for image in (each for each in [*self.masks, *darks] if len(each.shape) == 2):
+            if image.shape == shape[:2] == shape[1:]:
+                raise ValueError(
+                    f"{image.name}: its shape {image.shape} fits frames along the first axis of "
+                    f"{self.data.name} and along the last; repeat it to the full {shape}"
+                )
+            if image.shape in (shape[:2], shape[1:]):
+                return 2 if image.shape == shape[:2] else 0
+        return 0 if shape[0] != shape[1] == shape[2] else 2
+
+    @property
+    def frame_shape(self) -> checks.Shape:
+        return self.in_frame(self.data.shape)
+
+    @property
+    def shape(self) -> checks.Shape:
+        return self.frame_shape if self.sum else self.data.shape
+
+    def in_frame(self, each: tuple) -> tuple:
+        return each[: self.axis] + each[self.axis + 1 :] if len(each) == 3 else each
+
+    def checked(self) -> list[str]:
+        """Refuse what does not fit the data, and say in words what will be done to them."""
+        data, dark = self.data, self.dark
+        notes = [self._checked_mask(mask) for mask in self.masks]
+        if len(data.shape) == 3 and data.frames_last:
+            notes.append(f"The frames are taken to lie along axis {self.axis}, counted from 0.")
+        if self.saturation is not None:
+            notes.append(f"Values of {self.saturation:g} or more are left out as saturated.")
+        if isinstance(dark, Source):
+            frames = len(self._dark_frames(dark))
+            mean = f"the mean of the {frames} frames of " if frames else ""
+            notes.append(f"Dark: {mean}{dark.name} is subtracted.")
+        elif dark is not None:
+            notes.append(f"Dark: a level of {dark:g} is subtracted.")
+        if self.sum:
+            count = data.shape[self.axis] if len(data.shape) == 3 else 1
+            notes.append(f"Exposures added up: {count}.")
+        return notes
+
+    def _checked_mask(self, mask: Source) -> str:
+        data = self.data
+        if mask.shape not in (data.shape, self.frame_shape):
+            raise ValueError(
+                f"{mask.name}: the mask has shape {mask.shape} but the data have {data.shape}; "
+                "give it on the grid of the data, or of one frame"
+            )
+        if mask.origin and data.origin and mask.origin != data.origin:
+            raise ValueError(
+                f"{mask.name}: the mask has its origin in the {mask.origin}, but the data in the "
+                f"{data.origin}; lay them out alike"
+            )
+        frames = "" if mask.shape == data.shape else ", on every frame"
+        bad = 0 if self._inverted(mask) or mask.marks_good else 1
+        return f"Mask: {mask.name}, where {bad} marks a bad pixel{frames}."
+
+    def _inverted(self, mask: Source) -> bool:
+        return self.invert_mask and mask is self.masks[-1]
+
+    def _dark_frames(self, dark: Source) -> list[int]:
+        """The frames to average, unless the dark is one frame or has one for each of the data's."""
+        if dark.shape in (self.data.shape, self.frame_shape):
+            return []
+        if len(dark.shape) != 3 or self.frame_shape not in (dark.shape[1:], dark.shape[:2]):
+            raise ValueError(
+                f"{dark.name}: the dark has shape {dark.shape} but a frame of the data has "
+                f"{self.frame_shape}; give one or more frames of that size"
+            )
+        return list(range(dark.shape[self._dark_axis(dark)]))
+
+    def _dark_axis(self, dark: Source) -> int:
+        return 0 if dark.shape[1:] == self.frame_shape else 2
+
+    def read(self, window: Window) -> Pixels:
+        """Intensities. Masked pixels keep theirs, which show if the mask is the wrong way round."""
+        if not self.sum or len(self.data.shape) < 3:
+            return self._exposure(window, None)
+        total = None
+        for i in range(self.data.shape[self.axis]):
+            one = self._exposure(window, i)
+            if total is None or _lost(total):
+                total = one
+            elif not _lost(one):
+                total = Pixels(total.values + one.values, np.maximum(total.why, one.why))
+        assert total is not None
+        return total
+
+    @property
+    def apart(self) -> "Detector":
+        """The same, with its exposures not added up."""
+        return replace(self, sum=False)
+
+    def _exposure(self, window: Window, frame: int | None) -> Pixels:
+        def whole(box: Box) -> Box:
+            one = () if frame is None else (slice(frame, frame + 1),)
+            return box[: self.axis] + one + box[self.axis :]
+
+        def filled(read: Callable[[Box], Pixels]) -> Pixels:
+            def part(box: Box) -> Pixels:
+                sides = [each.stop - each.start for each in box]
+                return read(whole(box)).map(lambda array: array.reshape(sides))
+
+            return window.fill(part)
+
+        pixels = _screened(filled(self._masked), self.saturation)
+        pixels = pixels._replace(values=self._intensities(pixels.values))
+        if isinstance(self.dark, Source):
+            dark = filled(partial(self._dark, self.dark))
+            pixels = Pixels(pixels.values - dark.values, np.maximum(pixels.why, dark.why))
+        elif self.dark is not None:
+            pixels = pixels._replace(values=pixels.values - self._intensities(np.array(self.dark)))
+        return pixels
+
+    def _intensities(self, values: Array) -> Array:
+        if not self.amplitudes or not values.any():
+            return values
+        self._unit = self._unit or 2.0 ** int(np.frexp(np.abs(values).max())[1] - 1)
+        return values / self._unit * np.abs(values / self._unit)
+
+    def as_stored(self, intensities: Array) -> Array:
+        """What `read` returns, in the units of the file."""
+        if not self.amplitudes:
+            return intensities
+        return np.sign(intensities) * np.sqrt(np.abs(intensities)) * self._unit
+
+    def _spread(self, image: Array, box: Box) -> Array:
+        """One frame's image on every frame of the box."""
+        image = image if image.ndim == len(box) else np.expand_dims(image, self.axis)
+        return np.broadcast_to(image, [each.stop - each.start for each in box])
+
+    def _masked(self, box: Box) -> Pixels:
+        pixels = self.data.pixels(box)
+        checks.real(self.data.name, pixels.values)
+        for mask in self.masks:
+            part = box if mask.shape == self.data.shape else self.in_frame(box)
+            pixels = pixels.without(
+                self._spread(mask.bad(part, self._inverted(mask)), box), Why.MASKED
+            )
+        return pixels
+
+    def _dark(self, dark: Source, box: Box) -> Pixels:
+        if dark.shape == self.data.shape and len(box) == 3:
+            boxes: list[Box] = [box]
+        else:
+            part, at = self.in_frame(box), self._dark_axis(dark)
+            frames = self._dark_frames(dark)
+            boxes = [(*part[:at], slice(i, i + 1), *part[at:]) for i in frames] or [part]
+        total, count = np.zeros(()), np.zeros((), int)
+        for each in boxes:
+            pixels = dark.pixels(each)
+            values = checks.real(dark.name, pixels.values)
+            good = pixels.measured & ~checks.gaps(values)
+            total = total + self._intensities(np.where(good, values, 0).astype(float))
+            count = count + good
+        mean = Pixels.of(total / np.maximum(count, 1)).without(count == 0, Why.GAP)
+        if len(boxes) > 1:
+            mean = mean.map(partial(np.squeeze, axis=self._dark_axis(dark)))
+        return mean.map(lambda image: self._spread(image, box))
+
+
+def _lost(exposure: Pixels) -> bool:
+    """Whether it was never recorded. Then it takes nothing away from a sum."""
+    return bool((exposure.why >= Why.GAP).all() and (exposure.why != Why.MASKED).any())
+
+
+def _screened(raw: Pixels, saturation: float | None) -> Pixels:
+    """As floats, with the gaps and the saturated pixels marked and set to zero."""
+    # What a masked pixel holds says nothing of how the others are coded.
+    coded = np.zeros(raw.why.shape, bool)
+    for part in (raw.measured, ~raw.measured):
+        coded[part] = checks.gaps(raw.values[part])
+    pixels = Pixels(raw.values.astype(float), raw.why)
+    top = coded & (pixels.values > 0) & (pixels.values < 2**16)
+    pixels = pixels.without(top, Why.CEILING).without(coded & ~top, Why.GAP)
+    if saturation is not None:
+        pixels = pixels.without(pixels.values >= saturation, Why.SATURATED)
+    for _ in range(2):  # gaps at one level, and saturation at a lower one
+        pixels = pixels.without(faults.plateau(pixels), Why.CEILING)
+    pixels.values[coded | ~(pixels.measured | (pixels.why == Why.MASKED))] = 0
+    return pixels
