@@ -130,11 +130,11 @@ def _markers(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind in "iu":
         return levels[levels < -3]
     # Counts less a constant are evenly spaced, and their lowest rung is no marker.
-    first = values[values >= 0].min(initial=values.max())
+    first = values[values > 0].min(initial=values.max())
     rungs = [*levels, first, values[values > first].min(initial=values.max())]
     if np.allclose(np.diff(rungs) / (rungs[-1] - rungs[-2] or 1), 1, rtol=1e-3):
         return levels[:0]
-    return levels[whole | (first == 0)]
+    return levels[whole | (values == 0).any()]
 
 
 def measurements(

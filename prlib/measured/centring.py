@@ -7,7 +7,7 @@ import scipy
 
 from prlib import checks
 from prlib.measured import faults
-from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, highest
+from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, around, highest
 from prlib.problem import Array
 
 SLAB = 2**22  # pixels read at once in the search for the peak
@@ -70,9 +70,9 @@ def _best_supported(pixels: Pixels, axis: int) -> tuple[tuple[float, float], Arr
     places = np.array(np.unravel_index(np.argpartition(flat, -count)[-count:], signal.shape)).T
     steps = np.argwhere(np.ones((3,) * signal.ndim)) - 1
     steps = steps[steps[:, axis] == 0] if signal.ndim == 3 else steps
-    around = signal[tuple(np.moveaxis((places[:, None] + steps) % signal.shape, -1, 0))]
+    nearby = signal[tuple(np.moveaxis((places[:, None] + steps) % signal.shape, -1, 0))]
     base, values = np.median(flat[:: flat.size // 10_007 + 1]), signal[tuple(places.T)]
-    scores = np.minimum(values - base, 5 * (np.median(around, axis=1) - base))
+    scores = np.minimum(values - base, 5 * (np.median(nearby, axis=1) - base))
     best = np.lexsort((values, scores))[-1]
     return (scores[best], values[best]), places[best]
 
@@ -80,14 +80,15 @@ def _best_supported(pixels: Pixels, axis: int) -> tuple[tuple[float, float], Arr
 def wraps(read: Reader, shape: checks.Shape, pixel: Pixel, axis: int) -> bool:
     """Whether the pattern about `pixel` goes on at the far edges, as it does from a corner."""
     zero = (0,) * len(shape)
-    if (distances(pixel, zero, shape) > np.maximum(np.divide(shape, 8), 1)).any():
+    if (distances(pixel, zero, shape) > np.maximum(np.divide(shape, 4), 1)).any():
         return False
     sides = [min(n, max(n // 2, 2), NEAR[len(shape)]) for n in shape]
     pixels = read(Window.about(shape, zero, sides, periodic=True))
     values = np.where(faults.spikes(pixels, axis), 0, pixels.signal)
-    values = values - np.quantile(values, 0.25)
-    halves = (np.split(values, [n // 2], i) for i, n in enumerate(sides))
-    return all(half.max() >= values.max() / 50 for pair in halves for half in pair)
+    base = np.quantile(values, 0.25)
+    height = read(Window(shape, pixel, (1,) * len(shape))).signal.max() - base
+    halves = (np.split(values - base, [n // 2], i) for i, n in enumerate(sides))
+    return all(half.max() >= height / 50 for pair in halves for half in pair)
 
 
 def centre(
@@ -103,37 +104,56 @@ def centre(
         if any(n > 2 and i in (0, n - 1) for i, n in zip(peak, shape, strict=True)):
             return None, "the brightest pixel lies on the edge, so the peak may be beyond it"
         near = near._replace(low=tuple(np.clip(near.low, 0, np.subtract(shape, sides)).tolist()))
+    top, nominal = near.index_of(peak), near.index_of(origin_pixel(shape, origin))
     pixels = read(near)
-    if pixels.measured.all():
-        return peak, "the peak"
+    pixels = pixels.without(faults.shadow(pixels, axis, top), Why.MASKED)
+    found, reason = _centre_among(pixels, top, nominal, axis)
+    return None if found is None else near.place(found), reason
 
-    def local(pixel: Pixel) -> Array:
-        return np.subtract(pixel, near.low) % shape
 
-    top, holes = local(peak), scipy.ndimage.label(~pixels.measured)[0]
+def _centre_among(
+    pixels: Pixels, top: Pixel, nominal: Pixel, axis: int
+) -> tuple[Pixel | None, str]:
     middle, symmetry = _most_symmetric(pixels.without(faults.spikes(pixels, axis), Why.HOT))
-    guess = np.where(middle < top, np.ceil(middle), np.floor(middle)).astype(int)
-    beside = holes[tuple(slice(max(i - 1, 0), i + 2) for i in top)]
-    label = holes[tuple(guess)] or max(np.unique(beside), key=lambda k: k and (holes == k).sum())
-    hole, hidden = holes == label, bool(holes[tuple(guess)])
-    speck = faults.frames(hole, axis).any(axis=0).sum() <= 2
-    close = np.abs(middle - top).max() <= 1
-    if not label or (speck and not (hidden and close)) or (close and not hidden):
-        return peak, "the peak"
-    if symmetry < SYMMETRIC:
-        # Other clues are better: the middle of a plateau or a beamstop, or of the grid itself.
-        places = np.argwhere(hole)
-        enclosed = (np.ptp(places, axis=0) < np.subtract(sides, 1)).all()
-        centroid, nominal = np.rint(places.mean(axis=0)), local(origin_pixel(shape, origin))
-        covered = (places == nominal).all(axis=1).any()
-        if covered and enclosed and np.abs(centroid - nominal).max() <= 1:
-            return near.place(nominal), f"the {origin}, where the peak is hidden"
-        clipped = np.isin(pixels.why[hole], (Why.SATURATED, Why.CEILING)).all()
-        if enclosed and (clipped or np.abs(centroid - middle).max() <= 1):
-            return near.place(centroid.astype(int)), "the middle of the patch that hides the peak"
+    guess = tuple(np.where(middle < top, np.ceil(middle), np.floor(middle)).astype(int).tolist())
+    hidden = not pixels.measured[guess]
+    if not hidden and symmetry >= SYMMETRIC and pixels.values[guess] < pixels.values[top] / 100:
+        return guess, "the centre of symmetry, which is dark"
+
+    # The unmeasured patch over the centre of symmetry, or else the largest beside the brightest.
+    holes = scipy.ndimage.label(~pixels.measured)[0]
+    labels = [holes[guess]] if hidden else np.setdiff1d(holes[around(top)], 0).tolist()
+    if not labels:
+        return top, "the peak"
+    hole = max((holes == label for label in labels), key=np.count_nonzero)
+    if faults.frames(hole, axis).any(axis=0).sum() <= 2:  # a dead pixel
+        dead = np.argwhere(hole)
+        rivals = [top, *map(tuple, dead[np.abs(dead - top).max(axis=1) == 1].tolist())]
+        return max(rivals, key=lambda pixel: _surroundings(pixels, pixel)), "the peak"
+    if not hidden and np.abs(middle - top).max() <= 1:
+        return top, "the peak"
+
+    places = np.argwhere(hole)
+    if symmetry < SYMMETRIC and (np.ptp(places, axis=0) + 1 < hole.shape).all():
+        # A patch that is no stripe is a better clue: a beamstop, or a saturated plateau.
+        centroid = np.rint(places.mean(axis=0)).astype(int)
+        if np.abs(centroid - nominal).max() <= 1:
+            return nominal, "the origin, where the peak is hidden"
+        clipped = np.isin(pixels.why, (Why.SATURATED, Why.CEILING))
+        plateau = clipped[hole].all() and hole.sum() > 0.8 * clipped.sum()
+        if plateau or np.abs(centroid - middle).max() <= 1:
+            return tuple(centroid.tolist()), "the middle of the patch that hides the peak"
     if symmetry < (NEARLY_SYMMETRIC if hidden else SYMMETRIC):
         return None, "unmeasured pixels may hide the peak, and the rest is not symmetric about it"
-    return near.place(guess), "the centre of symmetry, as unmeasured pixels may hide the peak"
+    return guess, f"the centre of symmetry (correlation {symmetry:.2f}), as the peak may be hidden"
+
+
+def _surroundings(pixels: Pixels, pixel: Pixel) -> float:
+    """The mean of the measured pixels around this one."""
+    measured = pixels.measured
+    measured[pixel] = False
+    values = pixels.values[around(pixel)][measured[around(pixel)]]
+    return float(values.sum() / max(values.size, 1))
 
 
 def _most_symmetric(pixels: Pixels) -> tuple[Array, float]:
@@ -141,17 +161,16 @@ def _most_symmetric(pixels: Pixels) -> tuple[Array, float]:
 
     Only pairs of measured pixels count. Each sum over them, for every c, is one convolution.
     """
-    signal, measured = np.maximum(pixels.signal, 0), pixels.measured
+    signal = np.maximum(pixels.signal, 0)
     A = np.sqrt(signal / (signal.max() or 1))
     full = [scipy.fft.next_fast_len(2 * n - 1, real=True) for n in A.shape]
-    M, F, F2 = (scipy.fft.rfftn(a, full) for a in (measured * 1.0, A, A**2))
+    M, F, F2 = (scipy.fft.rfftn(a, full) for a in (pixels.measured * 1.0, A, A**2))
     pairs, total, squares, products = (
         scipy.fft.irfftn(a * b, full) for a, b in ((M, M), (F, M), (F2, M), (F, F))
     )
     chance = total**2 / np.maximum(pairs, 1)
     variance = squares - chance
-    # A small overlap correlates by accident.
-    enough = variance > 0.4 * A[measured].var() * measured.sum() + 1e-9 if measured.any() else False
+    enough = (total > 0.4 * A.sum()) & (variance > 1e-9)  # a small overlap correlates by accident
     correlation = np.where(enough, (products - chance) / np.maximum(variance, 1e-9), -1)
     best = highest(correlation)
     return np.array(best) / 2, float(correlation[best])

@@ -25,6 +25,7 @@ class Detector:
     sum: bool = False
     amplitudes: bool = False
     _unit: float = 0  # of amplitudes, whose squares might otherwise overflow
+    _darks: dict[tuple, Pixels] = field(default_factory=dict)  # each part is averaged only once
 
     @cached_property
     def axis(self) -> int:
@@ -174,23 +175,24 @@ class Detector:
         return pixels
 
     def _dark(self, dark: Source, box: Box) -> Pixels:
-        if dark.shape == self.data.shape and len(box) == 3:
-            boxes: list[Box] = [box]
-        else:
-            part, at = self.in_frame(box), self._dark_axis(dark)
-            frames = self._dark_frames(dark)
-            boxes = [(*part[:at], slice(i, i + 1), *part[at:]) for i in frames] or [part]
+        if dark.shape == self.data.shape:
+            return self._mean(dark, [box])
+        part, at = self.in_frame(box), self._dark_axis(dark)
+        key = tuple((each.start, each.stop) for each in part)
+        if key not in self._darks:
+            boxes = [(*part[:at], slice(i, i + 1), *part[at:]) for i in self._dark_frames(dark)]
+            sides = [stop - start for start, stop in key]
+            self._darks[key] = self._mean(dark, boxes or [part]).map(lambda a: a.reshape(sides))
+        return self._darks[key].map(lambda image: self._spread(image, box))
+
+    def _mean(self, dark: Source, boxes: list[Box]) -> Pixels:
         total, count = np.zeros(()), np.zeros((), int)
-        for each in boxes:
-            pixels = dark.pixels(each)
-            values = checks.real(dark.name, pixels.values)
-            good = pixels.measured & ~checks.gaps(values)
-            total = total + self._intensities(np.where(good, values, 0).astype(float))
+        for box in boxes:
+            pixels = dark.pixels(box)
+            good = pixels.measured & ~checks.gaps(checks.real(dark.name, pixels.values))
+            total = total + self._intensities(np.where(good, pixels.values, 0).astype(float))
             count = count + good
-        mean = Pixels.of(total / np.maximum(count, 1)).without(count == 0, Why.GAP)
-        if len(boxes) > 1:
-            mean = mean.map(partial(np.squeeze, axis=self._dark_axis(dark)))
-        return mean.map(lambda image: self._spread(image, box))
+        return Pixels.of(total / np.maximum(count, 1)).without(count == 0, Why.GAP)
 
 
 def _lost(exposure: Pixels) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from prlib.measured.pixels import Pixel, Pixels, highest
+from prlib.measured.pixels import Pixel, Pixels, around, highest
 from prlib.problem import Array
 
 HOT = 20  # times its surroundings. An oversampled peak falls to 0.4 at most within a pixel.
+ALONE = 5  # times its surroundings, for a pixel to count as a single event
 CLUSTER = 4  # the most hot pixels that are recognized side by side
 FULL = [2**bits - 1 for bits in range(12, 25)]  # where converters and counters stop
 
@@ -39,27 +40,27 @@ def plateau(pixels: Pixels) -> Array:
 def spikes(pixels: Pixels, axis: int) -> Array:
     """Small groups of pixels that stand further above their surroundings than diffraction can."""
     signal = pixels.signal
-    found = np.zeros(signal.shape, bool)
     if signal.ndim == 1 or not signal.max() > 0:
-        return found
+        return np.zeros(signal.shape, bool)
     floor = np.median(signal[signal > 0])  # among low counts, about one photon
-    each = frames(found, axis)
-    for marks, frame, measured in zip(
-        each, frames(signal, axis), frames(pixels.measured, axis), strict=True
+    height = np.zeros(signal.shape, np.float32)
+    for heights, frame, measured in zip(
+        *(frames(a, axis) for a in (height, signal, pixels.measured)), strict=True
     ):
         lowest = np.maximum(scipy.ndimage.minimum_filter(frame, 5), 0)
-        suspects = np.nonzero(frame > HOT * (lowest + floor))
+        suspects = np.nonzero(frame / ALONE > lowest + floor)
         padded = np.pad(np.where(measured, frame, np.nan), 2, constant_values=np.nan)
-        around = -np.sort(-sliding_window_view(padded, (5, 5))[suspects].reshape(-1, 25))
+        ranked = -np.sort(-sliding_window_view(padded, (5, 5))[suspects].reshape(-1, 25))
         # The brightest neighbour that cannot belong to the cluster. Gaps leave fewer to ask.
-        place = np.ceil(np.isfinite(around).sum(axis=1) * CLUSTER / 25).astype(int)
-        usual = np.maximum(around[np.arange(len(around)), place], 0)
-        marks[suspects] = frame[suspects] > HOT * (usual + floor)
+        place = np.ceil(np.isfinite(ranked).sum(axis=1) * CLUSTER / 25).astype(int)
+        usual = np.maximum(ranked[np.arange(len(ranked)), place], 0)
+        heights[suspects] = np.minimum(frame[suspects] / (usual + floor), 2 * HOT)
+    found, alone = height > HOT, signal[height > ALONE]
     # Single photons on a sensitive camera stand out as well, but they are many and alike.
-    if each.sum() > len(each) * max(8, each[0].size / 500):
-        found &= signal > HOT * np.median(signal[found])
-    if len(each) > 2:  # a pixel that is hot in most frames is so in the bright ones too
-        each |= each.mean(axis=0) > 0.5
+    if alone.size > max(8, signal.size / 500):
+        found &= signal / HOT > np.median(alone)
+    if signal.ndim == 3:  # a pixel that stands out in faint frames is hot in the bright ones too
+        found |= found.sum(axis, keepdims=True) >= 3
     return found & pixels.measured
 
 
@@ -71,22 +72,24 @@ def hot(pixels: Pixels, axis: int, origin: Pixel | None) -> tuple[Array, Array]:
         rest = np.where(found, 0, pixels.signal)
         summit = highest(rest)
         for pixel in [summit] if origin is None else [summit, origin]:
-            central[tuple(slice(max(i - 1, 0), i + 2) for i in pixel)] = True
+            central[around(pixel)] = True
     return found & ~central, found & central
 
 
-def blank_frames(pixels: Pixels, axis: int) -> tuple[list[int], list[int]]:
-    """Frames of zeros right beside a well-lit one: those that end a scan, and those within it."""
-    lit = np.count_nonzero(frames(pixels.signal, axis), axis=(1, 2))
-    measured = np.count_nonzero(frames(pixels.measured, axis), axis=(1, 2))
-    used = np.flatnonzero(lit)
-    if len(lit) < 3 or not used.size:
-        return [], []
-    bright = lit >= 50
-    within = [i for i in range(used[0], used[-1]) if measured[i] and not lit[i] and bright[i - 1]]
-    # Zeros at both ends are padding.
-    stopped = used[0] == 0 and bright[used[-1]]
-    return list(range(used[-1] + 1, len(lit))) if stopped else [], within
+def lost_frames(pixels: Pixels, axis: int) -> Array:
+    """Which frames hold only zeros, although the nearest one with signal is well lit."""
+    signal = frames(pixels.signal, axis)
+    lit = np.count_nonzero(signal, axis=(1, 2))
+    if not lit.any():
+        return lit > 0
+    number, used = np.arange(len(lit)), np.flatnonzero(lit)
+    nearest = scipy.ndimage.distance_transform_edt(lit == 0, return_indices=True)[1][0]
+    # Dark fringes and padding lie on both sides of the peak.
+    mirror = 2 * highest(signal)[0] - number
+    mirrored = np.isin(mirror, number[lit == 0]) | ((mirror == len(lit)) & (nearest == 1))
+    padding = (used[0] > 0 and used[-1] < number[-1]) & ((number < used[0]) | (number > used[-1]))
+    taken = frames(pixels.measured, axis).any(axis=(1, 2))
+    return (lit == 0) & (lit[nearest] >= 50) & taken & ~mirrored & ~padding
 
 
 def alike(pixels: Pixels, axis: int) -> bool:
@@ -98,12 +101,40 @@ def alike(pixels: Pixels, axis: int) -> bool:
         return False
     values = values / values.max()
     values -= np.quantile(values.mean(axis=0), 0.25)  # a background is the same in any scan
-    totals, quarter = values.sum(axis=1), max(1, len(values) // 4)
-    middle = values[quarter : max(2, len(values) - quarter)].sum(axis=0)
-    ends = values.sum(axis=0) - middle
-    middle, ends = middle - middle.mean(), ends - ends.mean()
-    similar = middle @ ends > 0.95 * np.linalg.norm(middle) * np.linalg.norm(ends)
-    return bool(similar and np.quantile(totals, 0.25) > 0.6 * totals.max())
+    # Sums over many frames, as a single one may hold only a few photons.
+    totals = [group.sum() / len(group) for group in np.array_split(values, min(8, len(values)))]
+    number = np.arange(len(values))
+    middle = np.abs(number - len(values) // 2 + 0.25) < len(values) / 4
+    # Odd and even frames of a volume are as alike as noise allows. Its middle and ends are not.
+    across, along = (
+        _correlation(values[k].sum(0), values[~k].sum(0)) for k in (middle, number % 2 == 0)
+    )
+    return bool(across > max(0.5, 0.95 * along) and np.quantile(totals, 0.25) > 0.6 * max(totals))
+
+
+def _correlation(a: Array, b: Array) -> float:
+    a, b = a - a.mean(), b - b.mean()
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
+
+
+def shadow(pixels: Pixels, axis: int, top: Pixel) -> Array:
+    """A black patch right beside the brightest pixel, such as a beamstop that no mask covers."""
+    signal = pixels.signal
+    beside = around(top)
+    if signal.ndim == 3:
+        beside = (*beside[:axis], slice(top[axis], top[axis] + 1), *beside[axis + 1 :])
+    black = pixels.measured & (signal < signal[top] / 1000)
+    # A sharp peak has black neighbours too, and so has one of a few photons.
+    broad = np.count_nonzero(signal[beside] > signal[top] / 20) >= 4
+    strong = signal[top] / 100 > signal[signal > 0].min(initial=np.inf)
+    if signal.ndim == 1 or not (broad and strong and black[beside].any()):
+        return np.zeros_like(black)
+    square = np.ones((3, 3), bool)
+    black = scipy.ndimage.binary_opening(
+        black, np.expand_dims(square, axis) if black.ndim == 3 else square
+    )
+    patches = scipy.ndimage.label(black)[0]
+    return black & np.isin(patches, patches[beside])
 
 
 def background(pixels: Pixels) -> float | None:

@@ -10,7 +10,8 @@ from prlib.checks import Shape
 from prlib.measured import centring, faults, resampling
 from prlib.measured.detector import Detector
 from prlib.measured.formats.source import some
-from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, size
+from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, highest, size
+from prlib.problem import Array
 
 
 class Cut(NamedTuple):
@@ -122,7 +123,9 @@ def _stack(detector: Detector, read: Reader, top: Pixel, vouched: bool) -> list[
     if detector.sum:
         read, top = detector.apart.read, (*top[:axis], 0, *top[axis:])
     # Every frame, around the peak.
-    sides = [n if i == axis else min(n, 48) for i, n in enumerate(data.shape)]
+    most = np.clip(math.isqrt(checks.pixel_limit() // data.shape[axis]), 4, 48).item()
+    sides = [n if i == axis else min(n, most) for i, n in enumerate(data.shape)]
+    checks.fits_in_memory(data.name, tuple(sides))
     middle = (*top[:axis], data.shape[axis] // 2, *top[axis + 1 :])
     repeated = data.shots or faults.alike(
         read(Window.about(data.shape, middle, sides, False)), axis
@@ -161,13 +164,10 @@ def _cleared(
     hot, doubtful = faults.hot(pixels, axis, tuple(np.subtract(centre, window.low).tolist()))
     pixels = pixels.without(hot, Why.HOT)
 
-    def places(found: np.ndarray) -> str:
+    def places(found: Array) -> str:
         """In the file's own pixels, each once however many frames it is in."""
         index = np.argwhere(found.any(axis, keepdims=True) if found.ndim == 3 else found)
         return some([str(detector.in_frame(window.place(i))) for i in index], 6)
-
-    def numbers(frames: list[int]) -> str:
-        return some([str(window.place([i] * 3)[axis]) for i in frames], 6)
 
     if hot.any():
         notes.append(f"Hot pixels, over {faults.HOT} times their surroundings: {places(hot)}.")
@@ -176,22 +176,21 @@ def _cleared(
             f"Warning: the spike at {places(doubtful)} is kept as the peak; "
             "if it is a hot pixel or the direct beam, mask it."
         )
+    if faults.shadow(pixels, axis, highest(pixels.signal)).any():
+        notes.append(
+            "Warning: a black patch borders the brightest pixel; "
+            "if it is a beamstop or a gap, mask it."
+        )
     if pixels.why.ndim == 3:
-        ending, within = faults.blank_frames(pixels, axis) if not window.periodic else ([], [])
-        blank = np.zeros(pixels.why.shape, bool)
-        faults.frames(blank, axis)[ending] = True
-        pixels = pixels.without(blank, Why.UNWRITTEN)
-        lost = faults.frames(pixels.why == Why.UNWRITTEN, axis).all(axis=(1, 2))
-        if lost.any():
-            frames = np.flatnonzero(lost).tolist()
+        lost = np.zeros(pixels.why.shape, bool)
+        faults.frames(lost, axis)[faults.lost_frames(pixels, axis)] = True
+        pixels = pixels.without(lost, Why.UNWRITTEN)
+        empty = faults.frames(pixels.why >= Why.UNWRITTEN, axis).all(axis=(1, 2))
+        empty &= faults.frames(pixels.why == Why.UNWRITTEN, axis).any(axis=(1, 2))
+        if numbers := [str(window.place(np.full(3, i))[axis]) for i in np.flatnonzero(empty)]:
             notes.append(
-                f"Warning: {len(frames)} frames were never written, and are unmeasured "
-                f"({numbers(frames)}, counted from 0)."
-            )
-        if within:
-            notes.append(
-                f"Warning: frames of zeros lie beside bright ones ({numbers(within)}, counted "
-                "from 0); if they were lost, mask them."
+                f"Warning: frames that were never written are unmeasured: {len(numbers)} in all "
+                f"({some(numbers, 6)}, counted from 0)."
             )
     if (level := faults.background(pixels)) is not None:
         count = detector.data.shape[axis] if detector.shape != detector.data.shape else 1

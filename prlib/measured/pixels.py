@@ -95,6 +95,11 @@ class Window(NamedTuple):
         pixel = np.add(self.low, index)
         return tuple((pixel % self.shape if self.periodic else pixel).tolist())
 
+    def index_of(self, pixel: Pixel) -> Pixel:
+        """Where in the window a pixel of the grid lies, or would lie."""
+        index = np.subtract(pixel, self.low)
+        return tuple((index % self.shape if self.periodic else index).tolist())
+
     def fill(self, read: Callable[[Box], Pixels]) -> Pixels:
         """Put the window together from boxes of the grid."""
         spans = []
@@ -112,6 +117,11 @@ class Window(NamedTuple):
 
 
 Reader = Callable[[Window], Pixels]
+
+
+def around(pixel: Pixel) -> Box:
+    """The pixel and its neighbours."""
+    return tuple(slice(max(i - 1, 0), i + 2) for i in pixel)
 
 
 def highest(values: Array) -> Pixel:

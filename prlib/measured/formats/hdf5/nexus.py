@@ -86,7 +86,10 @@ def _signal(tree: Tree, path: str) -> str | None:
     group = tree.file[path or "/"]
     name = word(group.attrs.get("signal"))
     if name is None:  # older files mark the array itself
-        marked = (k for k in group if word(getattr(group.get(k), "attrs", {}).get("signal")) == "1")
+        inside = {k: tree.arrays.get(posixpath.join(path, k)) for k in group}
+        marked = (
+            k for k, a in inside.items() if a is not None and word(a.attrs.get("signal")) == "1"
+        )
         name = next(marked, None)
     if name is None or is_calibration(name) or (array := tree.get(group, name)) is None:
         return None

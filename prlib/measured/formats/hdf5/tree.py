@@ -73,7 +73,7 @@ class Tree:
 
     def get(self, group: Any, path: str) -> Any:
         """The array at `path`, or None if there is none. A link to an absent one is refused."""
-        found = group.get(path)
+        found = _opened(group, path)
         if found is None and (link := _link(group, path)) is not None:
             raise _absent(self.request.name, group, path, link)
         return found if _is_array(found) else None
