@@ -71,6 +71,43 @@ def test_the_cxi_format_and_reading_it_back():
         assert np.array_equal(getattr(again, name), getattr(first, name))
 
 
+def test_other_programs_find_the_object_and_the_support_in_a_cxi():
+    from silx.io import nxdata
+
+    assert reconstruct("-o", "r.cxi", "--steps", "1") == 0
+    with h5py.File("r.cxi") as file:
+        plot = nxdata.get_default(file)
+        assert plot.is_image
+        assert plot.signal == file["entry_1/image_1/data"]
+        assert np.array_equal(file["entry_1/image_1/mask"], SIM.support * 0x10000)
+        # Where cdiutils looks, and where PyNX does, which then casts it.
+        for name in ("entry_1/image_1/support", "entry_last/image_1/mask"):
+            assert np.array_equal(file[name][()].astype(np.int8), SIM.support)
+
+
+def test_the_first_steps_are_flags_and_the_report_lists_them():
+    np.save("data.npy", [SIM.intensities + 50] * 3)
+    steps = ["--dark", "50", "--sum", "--saturation", "1e7", "--bin", "1,2", "--crop", "32,20"]
+    assert reconstruct("-o", "r.npz", *steps, "--steps", "1") == 0
+    saved = np.load("r.npz")
+    settings = json.loads(saved["settings"].item())
+    names = ("dark", "sum", "saturation", "bin", "crop")
+    assert [settings[name] for name in names] == [50, True, 1e7, [1, 2], [32, 20]]
+    assert saved["object"].shape == (32, 20)
+    words = ("level of 50", "added up: 3", "1e+07 or more", "Binned by 1 × 2", "Cropped to")
+    assert all(word in saved["assumptions"].item() for word in words)
+
+
+def test_the_picture_marks_what_was_left_out():
+    values = SIM.intensities.copy()
+    values[:, 35], values[3, 4] = -1, 10**9
+    pattern = measured.load(values, mask=SIM.mask, support=SIM.support)
+    panel = measured.reconstruct(pattern, steps=1, trials=1, workers=1).report().subfigs[1]
+    labels = [text.get_text() for text in panel.legends[0].get_texts()]
+    assert labels == ["Left out:", "hot (1)", "gaps (37)", "masked (9)"]
+    assert np.array_equal(panel.axes[0].images[1].get_array() > 0, np.fft.fftshift(pattern.missing))
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -120,3 +157,9 @@ def test_the_command_loads_no_heavy_library_until_it_runs():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"matplotlib", "numba", "h5py", "fabio", "tifffile", "scipy.ndimage", "scipy.stats"}
     assert not heavy.intersection(loaded)
+    assert "prlib.measured.formats.hdf5" not in loaded
+
+
+def test_the_paper_needs_nothing_of_measured_data():
+    code = "import sys, prlib, prlib.trials; print(*sys.modules)"
+    assert "prlib.measured" not in subprocess.check_output([sys.executable, "-c", code], text=True)

@@ -3,7 +3,6 @@
 import io
 import struct
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import fabio
@@ -13,12 +12,12 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
+from measuring import holds, refusal
 from PIL import Image
 
 from prlib import measured, metrics
-from prlib.measured.formats import open_source
+from prlib.measured import formats
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
 SIM = measured.simulate((37, 45), photons=None, beamstop=0, slack=0)
 COUNTS = np.rint(SIM.intensities * 60000 / SIM.intensities.max()).astype(np.int32)
 VOLUME = measured.simulate((17, 19, 21), beamstop=0).intensities.astype(np.int32)
@@ -42,6 +41,18 @@ def write_edf(path, values):
     for frame in others:
         image.append_frame(data=frame)
     image.write(str(path))
+
+
+def write_spe(path, values, version=2.5, regions=1):
+    frames = values.reshape(-1, *values.shape[-2:]).astype("<i4")
+    stamp = b"\xff" * 8 * (version == 3)
+    body = b"".join(frame.tobytes() + stamp for frame in frames)
+    header = bytearray(4100)
+    fields = {42: ("<H", frames.shape[2]), 656: ("<H", frames.shape[1]), 108: ("<h", 1)}
+    fields |= {1446: ("<i", len(frames)), 1992: ("<f", version), 678: ("<Q", 4100 + len(body))}
+    for place, (code, value) in fields.items():
+        struct.pack_into(code, header, place, value)
+    path.write_bytes(header + body + b'<DataBlock type="Region"/>' * regions * (version == 3))
 
 
 def write_pages(path, values):
@@ -72,6 +83,9 @@ VOLUMES = {
     "a.mrc": lambda p, a: mrcfile.write(p, a.astype("f4")),
     "old.mat": lambda p, a: scipy.io.savemat(p, {"I": a, "energy": 9.0, "title": "a scan"}),
     "new.mat": write_mat73,
+    "struct.mat": lambda p, a: scipy.io.savemat(p, {"run": {"scan": {"data": a, "title": "x"}}}),
+    "a.spe": write_spe,
+    "three.spe": lambda p, a: write_spe(p, a, version=3),
 }
 IMAGES = VOLUMES | {
     "a.cbf": lambda p, a: fabio.cbfimage.CbfImage(a).write(str(p)),
@@ -87,15 +101,6 @@ def written(folder, name, values):
     """The file, under a name with capitals, a space and an accent."""
     IMAGES[name](folder / name, values)
     return (folder / name).rename(folder / f"é {name.upper()}".replace(".GZ", ".gz"))
-
-
-def refusal(path, **options):
-    with pytest.raises(ValueError) as caught:
-        measured.load(path, **options)
-    message = str(caught.value)
-    assert "\n" not in message
-    assert "; " in message  # the cause, and then the remedy
-    return message
 
 
 @pytest.mark.parametrize("name", IMAGES)
@@ -232,38 +237,34 @@ def test_cropping_reads_a_file_that_is_too_large_to_load(tmp_path, monkeypatch):
     assert np.array_equal(measured.load(tmp_path / "a.npy", crop=8).amplitudes, expected)
 
 
-@pytest.mark.parametrize("link", ["data_1/data", "data_1"])
-def test_cxi_links_data_type_shift_and_mask_bits(tmp_path, link):
-    flags = np.full(COUNTS.shape, 0x1000, np.uint32)
-    flags[5:9] |= 0x10000
-    flags[0, :8] |= np.uint32([0x1, 0x2, 0x4, 0x8, 0x10, 0x80, 0x200, 0x400])
-    with h5py.File(tmp_path / "a.cxi", "w") as file:
-        image = file.create_group("entry_1/image_1")
-        # Centred values that claim a corner origin show that the file is believed.
-        image.update(data=COUNTS, mask=flags, is_fft_shifted=[1])
-        image["data_type"] = np.bytes_("unphased amplitude")
-        file["entry_1/instrument_1/detector_1/data"] = COUNTS[:9]
-        file[f"entry_1/{link}"] = h5py.SoftLink(f"/entry_1/{link}".replace("data_1", "image_1"))
-    pattern = measured.load(tmp_path / "a.cxi")
-    assert np.argwhere(pattern.missing).tolist() == [[0, j] for j in range(8)]
-    assert np.array_equal(pattern.amplitudes[1:], COUNTS[1:])
+def test_a_new_format_is_one_new_module(tmp_path, monkeypatch):
+    (tmp_path / "novel.py").write_text(
+        "import numpy as np\n"
+        "from prlib.measured.formats.source import in_memory\n"
+        "READERS = {'.raw': lambda r: in_memory(r.name, np.fromfile(r.path, 'i4').reshape(37, 45))}"
+    )
+    COUNTS.tofile(tmp_path / "a.raw")
+    monkeypatch.setattr(formats, "__path__", [*formats.__path__, str(tmp_path)])
+    monkeypatch.setattr(formats, "readers", formats.readers.__wrapped__)
+    assert holds(measured.load(tmp_path / "a.raw"), COUNTS)
 
 
-def test_cxi_that_is_no_pattern_is_refused(tmp_path):
-    fields = {"entry_1__data_1__data": COUNTS, "entry_1__data_1__data_type": "autocorrelation"}
-    write_hdf5(tmp_path / "a.cxi", **fields)
-    assert "autocorrelation" in refusal(tmp_path / "a.cxi")
-    with h5py.File(tmp_path / "a.cxi", "w") as file:
-        shots = file.create_dataset("entry_1/data_1/data", data=VOLUME)
-        shots.attrs["axes"] = "experiment_identifier:y:x"
-    assert "separate shots" in refusal(tmp_path / "a.cxi")
+@pytest.mark.parametrize("name", ["flatfield", "pixel_mask", "Dark_frames", "gain_map", "mask"])
+def test_a_calibration_is_never_taken_for_the_pattern(tmp_path, name):
+    np.savez(path := tmp_path / "a.npz", **{name: COUNTS})
+    assert "no array in it seems to be the data" in refusal(path)
+    assert holds(measured.load(f"{path}::{name}"), COUNTS)
 
 
-@pytest.mark.skipif(not (DATA / "cxi").exists(), reason="the CXI example files are not here")
-def test_the_cxi_examples():
-    raw = DATA / "cxi/typical_raw.cxi"
-    assert all(f"entry_1/data_{i}/data" in refusal(raw) for i in (1, 2))
-    with ExitStack() as stack, h5py.File(raw) as file:
-        assert open_source(DATA / "cxi/minimal.cxi", "data", stack).read().shape == (50, 100)
-        second = open_source(f"{raw}::/entry_1/data_2/data", "data", stack).read()
-        assert np.array_equal(second, file["entry_1/instrument_1/detector_2/data"])
+@pytest.mark.parametrize("name", ["masked", "dark_subtracted", "flattened", "again"])
+def test_a_name_that_only_resembles_a_calibration(tmp_path, name):
+    np.savez(tmp_path / "a.npz", **{name: COUNTS}, flat=np.ones(COUNTS.shape))
+    assert holds(measured.load(tmp_path / "a.npz"), COUNTS)
+
+
+@pytest.mark.parametrize("name", ["a.txt", "old.mat", "a.edf", "a.mrc", "a.tif"])
+@pytest.mark.parametrize("code", [-1, 65535])
+def test_gap_codes_survive_a_change_of_type(tmp_path, name, code):
+    gap = np.indices(COUNTS.shape)[1] == 30
+    path = written(tmp_path, name, np.where(gap, code, COUNTS).astype(float))
+    assert holds(measured.load(path), COUNTS, gap)

@@ -1,0 +1,331 @@
+"""HDF5 as beamlines and other programs write it. Data that are absent are never zeros."""
+
+from contextlib import ExitStack
+
+import h5py
+import hdf5plugin
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from measuring import DATA, FRAME, SCAN, block, changed, holds, marked, refusal
+
+from prlib import measured
+from prlib.measured.formats import open_source
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+DEAD = marked(SCAN.shape[1:], np.s_[5, 20])
+GAP = marked(FRAME.shape, np.s_[:, 40:42])
+SUPPORT = block(FRAME.shape) != 0
+
+
+def write(path, content):
+    """`content` maps "a/b" to a dataset or a link, and "a/b@c" to an attribute."""
+    with h5py.File(path, "w") as file:
+        for key, value in content.items():
+            name, _, attribute = key.partition("@")
+            if not attribute:
+                file[name] = value
+            else:
+                owner = file[name] if name in file else file.require_group(name or "/")
+                owner.attrs[attribute] = value
+    return path
+
+
+def frames(where):
+    return marked(SCAN.shape, where)
+
+
+@pytest.mark.parametrize("link", ["hard", "soft", "external", "copy"])
+def test_the_masks_of_a_detector_reach_its_data(tmp_path, link):
+    flags = changed(np.zeros(FRAME.shape, "u4"), np.s_[20, 45:47], [16, 2**31])
+    detector = "entry/instrument/detector"
+    content = {f"{detector}/data": FRAME, f"{detector}/pixel_mask": flags}
+    content[f"{detector}/pixel_mask_2"] = GAP * np.uint32(256)
+    write(tmp_path / "raw.h5", content)
+    path = write(tmp_path / "a.nxs", {} if link == "external" else content)
+    with h5py.File(path, "a") as file:
+        file["entry/data/data"] = {
+            "hard": file.get(f"{detector}/data"),
+            "soft": h5py.SoftLink(f"/{detector}/data"),
+            "external": h5py.ExternalLink("raw.h5", f"{detector}/data"),
+            "copy": FRAME,
+        }[link]
+        file["entry/data"].attrs["signal"] = "data"
+    for name in (path, f"{path}::entry/data/data"):
+        assert holds(measured.load(name), FRAME, GAP | (flags == 16))
+    alone = measured.load(FRAME, mask=f"{tmp_path}/raw.h5::{detector}/pixel_mask")
+    assert holds(alone, FRAME, flags == 16)
+
+
+def test_the_mask_of_another_detector_is_not_used(tmp_path):
+    content = {"e/one/data": FRAME, "e/one@NX_class": "NXdetector", "e/sum": FRAME}
+    content |= {"e/two/pixel_mask": GAP, "e/three/pixel_mask": GAP}
+    path = write(tmp_path / "a.nxs", content)
+    assert holds(measured.load(path), FRAME)
+    with pytest.warns(UserWarning, match="no pixel_mask is used"):
+        assert holds(measured.load(f"{path}::e/sum"), FRAME)
+
+
+def test_the_range_that_a_detector_can_count(tmp_path):
+    second = np.sort(FRAME.ravel())[-2]
+    content = {"d/data": FRAME, "d/saturation_value": second, "d@NX_class": "NXdetector"}
+    path = write(tmp_path / "a.nxs", content | {"d/underload_value": [1]})
+    assert holds(measured.load(path), FRAME, (second < FRAME) | (FRAME == 0))
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        {"@default": "entry", "entry@default": "plot", "entry/plot@signal": "counts"},
+        {"@default": np.bytes_("entry"), "entry/plot@signal": np.array([b"counts"])},
+        {"entry/plot/counts@signal": 1},
+    ],
+)
+def test_the_signal_is_preferred_to_the_raw_data(tmp_path, marks):
+    content = {"entry/plot/counts": FRAME, "entry/instrument/detector/data": FRAME + 100}
+    assert holds(measured.load(write(tmp_path / "a.nxs", content | marks)), FRAME)
+
+
+def bliss(folder, scans):
+    """A file that links to its scans, whose default plot is a curve."""
+    for scan, values in scans.items():
+        content = {f"{scan}/instrument/mpx/data": values, f"{scan}/plot/diode": np.arange(20.0)}
+        content[f"{scan}/measurement/mpx"] = h5py.SoftLink(f"/{scan}/instrument/mpx/data")
+        write(
+            folder / f"{scan}.h5",
+            content | {f"{scan}@default": "plot", f"{scan}/plot@signal": "diode"},
+        )
+    links = {scan: h5py.ExternalLink(f"{scan}.h5", scan) for scan in scans}
+    return write(folder / "all.h5", links | {"@default": "1.1"})
+
+
+def test_the_scans_of_bliss(tmp_path):
+    assert holds(measured.load(bliss(tmp_path, {"1.1": SCAN})), SCAN)
+    path = bliss(tmp_path, {"1.1": SCAN, "2.1": 2 * SCAN})
+    assert "1.1/instrument/mpx/data (20, 24, 28), 2.1/" in refusal(path)
+    for key in ("2.1", "/2.1/measurement/mpx"):
+        assert holds(measured.load(f"{path}::{key}"), 2 * SCAN)
+    (tmp_path / "2.1.h5").unlink()
+    for key in ("", "::2.1", "::2.1/measurement/mpx"):
+        assert "2.1.h5" in refusal(f"{path}{key}")
+    assert holds(measured.load(f"{path}::1.1"), SCAN)
+
+
+def test_only_a_broken_link_that_matters_is_refused(tmp_path):
+    gone, path = h5py.ExternalLink("gone.h5", "x"), tmp_path / "a.h5"
+    circle = {"e/loop": h5py.SoftLink("/e"), "e/knot": h5py.SoftLink("/e/knot")}
+    assert holds(measured.load(write(path, {"e/data": FRAME, "e/log": gone} | circle)), FRAME)
+    for content in (
+        {"e/data": FRAME, "e/pixel_mask": gone},
+        {"e/preview": FRAME, "e/frames": gone},
+        {"e/other/data": FRAME, "e/data": h5py.SoftLink("/e/mask/x"), "e/mask": gone},
+    ):
+        assert "gone.h5" in refusal(write(path, content))
+
+
+def eiger(folder, count):
+    specific = "entry/instrument/detector/detectorSpecific"
+    content = {f"{specific}/pixel_mask": DEAD * np.uint32(2), f"{specific}/flatfield": DEAD + 1.0}
+    for k, part in enumerate(np.array_split(SCAN.astype("u4"), count), 1):
+        with h5py.File(folder / f"s_data_{k:06}.h5", "w") as file:
+            file.create_dataset("entry/data/data", data=part, **hdf5plugin.Bitshuffle())
+        content[f"entry/data/data_{k:06}"] = h5py.ExternalLink(
+            f"s_data_{k:06}.h5", "entry/data/data"
+        )
+    return write(folder / "s_master.h5", content)
+
+
+@pytest.mark.parametrize("count", [1, 3, 20])
+def test_an_eiger_master_with_any_number_of_data_files(tmp_path, count):
+    master = eiger(tmp_path, count)
+    assert holds(measured.load(master), SCAN, DEAD)
+    assert holds(measured.load(master, crop=8), SCAN[6:14, 8:16, 10:18])
+    assert len(measured.load(master).files) == count + 1
+    (tmp_path / f"s_data_{count:06}.h5").unlink()
+    assert f"s_data_{count:06}.h5" in refusal(master)
+
+
+def test_an_eiger_master_that_skips_a_number(tmp_path):
+    with h5py.File(master := eiger(tmp_path, 3), "a") as file:
+        del file["entry/data/data_000002"]
+    assert "lacks data_000002" in refusal(master)
+
+
+def virtual(path, parts, shape=SCAN.shape):
+    """`parts` maps the name of a file to the frames that it provides."""
+    layout = h5py.VirtualLayout(shape, "i8")
+    for name, where in parts.items():
+        layout[where] = h5py.VirtualSource(name, "data", SCAN[where].shape)
+    with h5py.File(path, "w") as file:
+        file.create_virtual_dataset("data", layout)
+    return path
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        [np.s_[:8], np.s_[8:]],
+        [np.s_[::2], np.s_[1::2]],
+        [np.s_[:, :10], np.s_[:, 10:]],
+        [np.s_[1:], 0],
+    ],
+)
+def test_a_virtual_dataset_needs_each_of_its_files(tmp_path, places):
+    parts = {f"part{k}.h5": where for k, where in enumerate(places)}
+    for name, where in parts.items():
+        write(tmp_path / name, {"data": SCAN[where]})
+    paths = [
+        virtual(tmp_path / "a.h5", parts),
+        virtual(tmp_path / "nested.h5", {"a.h5": np.s_[:]}),
+        virtual(tmp_path / "moved.h5", {"/elsewhere/a.h5": np.s_[:]}),
+        write(tmp_path / "link.h5", {"scan/data": h5py.ExternalLink("a.h5", "data")}),
+    ]
+    assert all(holds(measured.load(path), SCAN) for path in paths)
+    write(tmp_path / "part1.h5", {"other": 0})
+    assert all("part1.h5" in refusal(path) for path in paths)
+    (tmp_path / "part1.h5").unlink()
+    assert all("part1.h5" in refusal(path) for path in paths)
+
+
+def test_what_a_virtual_dataset_does_not_cover_is_unmeasured(tmp_path):
+    modules = {"top.h5": np.s_[:, :16], "bottom.h5": np.s_[:, 18:]}
+    for name, where in modules.items():
+        write(tmp_path / name, {"data": SCAN[where]})
+    assert holds(measured.load(virtual(tmp_path / "a.h5", modules)), SCAN, frames(np.s_[:, 16:18]))
+    write(tmp_path / "top.h5", {"data": SCAN[:15, :16]})
+    assert "top.h5" in refusal(tmp_path / "a.h5")
+
+
+@given(
+    written=st.lists(st.booleans(), min_size=10, max_size=10),
+    first=st.integers(0, 9),
+    count=st.integers(1, 10),
+)
+def test_just_the_chunks_that_were_written_count(tmp_path_factory, written, first, count):
+    folder, even = tmp_path_factory.mktemp("chunks"), np.s_[::2]
+    with h5py.File(folder / "even.h5", "w") as file:
+        data = file.create_dataset("data", SCAN[even].shape, "i8", chunks=(1, 10, 28))
+        for i in np.flatnonzero(written):
+            data[i, :20] = SCAN[even][i, :20]
+    expected = frames((2 * np.flatnonzero(written), slice(20)))
+    box = (slice(first, first + count), slice(5, 24), slice(0, 28))
+    with ExitStack() as stack:
+        pixels = open_source(virtual(folder / "a.h5", {"even.h5": even}), "data", stack).pixels(box)
+    assert np.array_equal(pixels.measured, expected[box])
+    assert np.array_equal(pixels.values, (SCAN * expected)[box])
+
+
+@pytest.mark.parametrize("chunks", [(1, 24, 28), (4, 24, 28), None])
+def test_the_frames_of_an_aborted_scan_are_unmeasured(tmp_path, chunks):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("data", SCAN.shape, "i4", chunks=chunks)[:13] = SCAN[:13]
+    with pytest.warns(UserWarning, match="never written are unmeasured: 7 in all"):
+        assert holds(measured.load(tmp_path / "a.h5"), SCAN, frames(np.s_[13:]))
+
+
+def test_a_mask_need_not_be_written_in_full(tmp_path):
+    with h5py.File(write(tmp_path / "a.h5", {"data": FRAME}), "a") as file:
+        file.create_dataset("mask", FRAME.shape, "u1", chunks=(8, 8))[:, 40:42] = 1
+    assert holds(measured.load(tmp_path / "a.h5"), FRAME, GAP)
+
+
+def test_a_dark_is_found_by_its_name_or_like_the_data(tmp_path):
+    dark = np.full(FRAME.shape, 50)
+    content = {"entry_1/data_1/data": FRAME + 50, "entry_1/data_1/data_dark": dark}
+    path = write(tmp_path / "a.cxi", content)
+    for file in (path, write(tmp_path / "b.h5", {"e/data": dark, "e/pixel_mask": GAP})):
+        assert holds(measured.load(path, dark=file), FRAME)
+
+
+def test_the_layout_of_hawk(tmp_path):
+    def stored(image):  # Hawk lists its sides in reverse
+        return np.fft.ifftshift(image).reshape(*image.shape[::-1], 1)
+
+    content = {"real": stored(np.sqrt(FRAME)), "mask": stored(~GAP * 1), "phased": [0.0]}
+    path = write(tmp_path / "a.h5", content | {"scaled": [1.0], "shifted": [1.0]})
+    for options in ({}, {"amplitudes": True, "invert_mask": True}):
+        assert holds(measured.load(path, **options), FRAME, GAP)
+
+
+@pytest.mark.skipif(not (DATA / "hawk-ring").exists(), reason="Hawk's example is not here")
+def test_the_ring_of_hawk_needs_no_flags():
+    pattern = measured.load(DATA / "hawk-ring/ring.h5")
+    with h5py.File(DATA / "hawk-ring/ring.h5") as file:
+        assert np.array_equal(pattern.missing, file["mask"][..., 0] == 0)
+        assert np.array_equal(pattern.amplitudes, file["real"][..., 0] * ~pattern.missing)
+
+
+def cxi(path, **fields):
+    content = {f"entry_1/image_1/{name}": value for name, value in fields.items()}
+    return write(path, content | {"entry_1/data_1/data": h5py.SoftLink("/entry_1/image_1/data")})
+
+
+@pytest.mark.parametrize("link", ["data_1/data", "data_1"])
+def test_cxi_links_data_type_shift_and_mask_bits(tmp_path, link):
+    flags = np.full(FRAME.shape, 0x1000, np.uint32)
+    flags[5:9] |= 0x10000
+    flags[0, :8] |= np.uint32([0x1, 0x2, 0x4, 0x8, 0x10, 0x80, 0x200, 0x400])
+    amplitudes = np.sqrt(FRAME)
+    with h5py.File(tmp_path / "a.cxi", "w") as file:
+        image = file.create_group("entry_1/image_1")
+        # Centred values that claim a corner origin show that the file is believed.
+        image.update(data=amplitudes, mask=flags, is_fft_shifted=[1])
+        image["data_type"] = np.bytes_("unphased amplitude")
+        file["entry_1/instrument_1/detector_1/data"] = FRAME[:9]
+        file[f"entry_1/{link}"] = h5py.SoftLink(f"/entry_1/{link}".replace("data_1", "image_1"))
+    outside = {f"entry_1/{link}": h5py.ExternalLink("a.cxi", f"entry_1/{link}")}
+    for path in (tmp_path / "a.cxi", write(tmp_path / "b.cxi", outside)):
+        pattern = measured.load(path)
+        assert np.argwhere(pattern.missing).tolist() == [[0, j] for j in range(8)]
+        assert np.array_equal(pattern.amplitudes[1:], amplitudes[1:])
+    (tmp_path / "a.cxi").unlink()
+    assert "from a.cxi" in refusal(tmp_path / "b.cxi")
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"data_type": "autocorrelation"}, {"data_type": "strain"}, {"data_space": "direct"}],
+)
+def test_cxi_that_is_no_pattern_is_refused(tmp_path, fields):
+    assert "not as a diffraction pattern" in refusal(cxi(tmp_path / "a.cxi", data=FRAME, **fields))
+
+
+def test_a_cxi_stack_is_a_volume_only_if_its_axes_allow(tmp_path):
+    def stack(axes):
+        content = {"entry_1/data_1/data": SCAN, "entry_1/data_1/data@axes": f"{axes}:y:x"}
+        return write(tmp_path / "a.cxi", content)
+
+    assert holds(measured.load(stack("z")), SCAN)
+    for axes in ("orientation", "translation", "module_identifier"):
+        assert f"{axes}:y:x" in refusal(stack(axes), sum=True)
+    assert "separate shots" in refusal(stack("experiment_identifier"))
+    assert holds(measured.load(tmp_path / "a.cxi", sum=True), SCAN.sum(axis=0))
+
+
+def test_the_data_of_cdiutils(tmp_path):
+    words = {"data_type": "cropped detector data", "data_space": "reciprocal"}
+    assert holds(measured.load(cxi(tmp_path / "a.cxi", data=SCAN, mask=DEAD, **words)), SCAN, DEAD)
+
+
+@pytest.mark.parametrize("crop", [0, 8])
+def test_the_support_in_a_result_of_pynx(tmp_path, crop):
+    mask = SUPPORT[crop : -crop or None, crop : -crop or None].astype("i1")
+    fields = {"data": mask * 1j, "mask": mask, "process_1/configuration/iobs_shape": FRAME.shape}
+    path = cxi(tmp_path / "a.cxi", data_space="real", **fields)
+    assert np.array_equal(measured.load(FRAME, support=path).support, SUPPORT)
+
+
+def test_the_support_in_a_result_of_prlib_1_0(tmp_path):
+    path = cxi(tmp_path / "a.cxi", data=SUPPORT * 1j, mask=SUPPORT * 0x10000, data_space="real")
+    assert np.array_equal(measured.load(FRAME, support=path).support, SUPPORT)
+
+
+@pytest.mark.skipif(not (DATA / "cxi").exists(), reason="the CXI example files are not here")
+def test_the_cxi_examples():
+    raw = DATA / "cxi/typical_raw.cxi"
+    assert all(f"entry_1/data_{i}/data" in refusal(raw) for i in (1, 2))
+    with ExitStack() as stack, h5py.File(raw) as file:
+        assert open_source(DATA / "cxi/minimal.cxi", "data", stack).read().shape == (50, 100)
+        second = open_source(f"{raw}::/entry_1/data_2/data", "data", stack).read()
+        assert np.array_equal(second, file["entry_1/instrument_1/detector_2/data"])
