@@ -110,8 +110,7 @@ def gaps(values: NDArray[Any]) -> NDArray[Any]:
     else:
         found = ~np.isfinite(values) | (np.abs(values) == np.finfo(np.float32).max)
         # Text and MATLAB files turn counts into floats, and their gap codes along with them.
-        if (values >= min(GAP_CODES)).any():
-            found |= np.isin(values, np.array(GAP_CODES).astype(np.result_type(values, "f4")))
+        found |= np.isin(values, np.array(GAP_CODES).astype(np.result_type(values, "f4")))
     if (values < 0).any():
         found |= np.isin(values, _markers(values[~found]))
     return found
@@ -178,10 +177,15 @@ def right_way_round(name: str, masked: NDArray[Any], values: NDArray[Any], remed
             )
 
 
-def signal(name: str, values: NDArray[Any]) -> NDArray[Any]:
-    """Values of which some are above zero. Small negative ones become zero."""
+def some_signal(name: str, values: NDArray[Any]) -> None:
+    """Refuse values of which none is above zero."""
     if not values.max() > 0:
         raise ValueError(f"{name}: there is no signal, as no measured value is above zero")
+
+
+def signal(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """Values of which some are above zero. Small negative ones become zero."""
+    some_signal(name, values)
     if -values.min() > values.max() / 10:
         raise ValueError(
             f"{name}: values go down to {values.min():g}, too far for background subtraction; "

@@ -85,6 +85,7 @@ def test_other_programs_find_the_object_and_the_support_in_a_cxi():
             assert np.array_equal(file[name][()].astype(np.int8), SIM.support)
 
 
+@pytest.mark.filterwarnings("ignore:binning leaves")
 def test_the_first_steps_are_flags_and_the_report_lists_them():
     np.save("data.npy", [SIM.intensities + 50] * 3)
     steps = ["--dark", "50", "--sum", "--saturation", "1e7", "--bin", "1,2", "--crop", "32,20"]

@@ -22,6 +22,13 @@ def test_the_extremes_of_an_integer_type_are_gaps(dtype):
         assert np.array_equal(Problem(values, block(FRAME.shape) != 0).missing, GAP)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", ["f2", "f4", "i1", "?"])
+def test_narrow_types_hold_no_gap_codes(dtype):
+    values = (FRAME // 300).astype(dtype)
+    assert holds(measured.load(values), values)
+
+
 def test_the_largest_byte_is_a_count():
     values = np.rint(FRAME * 255 / FRAME.max()).astype("u1")
     assert holds(measured.load(values), values)
@@ -95,6 +102,11 @@ def test_a_pixel_that_is_hot_in_a_scan_is_so_in_every_frame():
     pattern = measured.load(SCAN + 2000 * hot)
     assert holds(pattern, SCAN, hot)
     assert "surroundings: (12, 18)." in repr(pattern)
+
+
+def test_a_hot_pixel_does_not_make_a_scan_look_like_repeated_exposures():
+    hot = marked(SCAN.shape, np.s_[:, 4, 20])
+    assert holds(measured.load(changed(SCAN, hot, 10**7)), SCAN, hot)
 
 
 def test_a_spike_on_the_summit_is_kept_with_a_warning():

@@ -100,7 +100,7 @@ IMAGES = VOLUMES | {
 def written(folder, name, values):
     """The file, under a name with capitals, a space and an accent."""
     IMAGES[name](folder / name, values)
-    return (folder / name).rename(folder / f"é {name.upper()}".replace(".GZ", ".gz"))
+    return (folder / name).rename(folder / f"é {name.upper()}")
 
 
 @pytest.mark.parametrize("name", IMAGES)

@@ -197,6 +197,21 @@ def test_what_a_virtual_dataset_does_not_cover_is_unmeasured(tmp_path):
     assert "top.h5" in refusal(tmp_path / "a.h5")
 
 
+@pytest.mark.parametrize("endless", [False, True])
+def test_a_virtual_dataset_whose_file_was_stopped_early(tmp_path, endless):
+    growing = {"maxshape": (None, 24, 28)}
+    with h5py.File(tmp_path / "part.h5", "w") as file:
+        file.create_dataset("data", data=SCAN[:15], **growing)
+    layout, span = h5py.VirtualLayout(SCAN.shape, "i8", **growing), np.s_[:20]
+    span = np.s_[: h5py.h5s.UNLIMITED] if endless else span
+    layout[span] = h5py.VirtualSource("part.h5", "data", (30, 24, 28), **growing)[span]
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_virtual_dataset("data", layout, fillvalue=0)
+    with ExitStack() as stack:
+        pixels = open_source(tmp_path / "a.h5", "data", stack).pixels()
+    assert np.array_equal(pixels.values[pixels.measured], SCAN[:15].ravel())
+
+
 @given(
     written=st.lists(st.booleans(), min_size=10, max_size=10),
     first=st.integers(0, 9),

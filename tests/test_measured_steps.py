@@ -87,6 +87,11 @@ def test_the_object_survives_binning(N):
     assert metrics.phi(result.object, expected) < 8  # not aligned, so a ramp would show
 
 
+def test_binning_that_blurs_the_fringes_gets_a_warning():
+    with pytest.warns(UserWarning, match="smaller --bin"):
+        measured.load(FRAME, support=block(FRAME.shape) != 0, bin=2)
+
+
 HIDING = {
     "a beamstop": np.hypot(Y, X) < 3,
     "a wide one": np.hypot(Y, X) < 7,

@@ -65,13 +65,14 @@ def brightest(read: Reader, shape: checks.Shape, axis: int) -> Pixel:
 def _best_supported(pixels: Pixels, axis: int) -> tuple[tuple[float, float], Array]:
     """The highest value, with each capped at five times the median around it, and its place."""
     signal = pixels.signal
-    flat = signal.ravel()
-    count = min(flat.size, max(1024, flat.size // 100))
-    places = np.array(np.unravel_index(np.argpartition(flat, -count)[-count:], signal.shape)).T
+    # Only the brightest hundredth can win.
+    sample = signal.ravel()[:: signal.size // 20_000 * 2 + 1]
+    base, high = np.quantile(sample, [0.5, np.clip(1 - 1024 / signal.size, 0, 0.99)])
+    places = np.vstack([np.argwhere(signal > high), highest(signal)])
     steps = np.argwhere(np.ones((3,) * signal.ndim)) - 1
     steps = steps[steps[:, axis] == 0] if signal.ndim == 3 else steps
     nearby = signal[tuple(np.moveaxis((places[:, None] + steps) % signal.shape, -1, 0))]
-    base, values = np.median(flat[:: flat.size // 10_007 + 1]), signal[tuple(places.T)]
+    values = signal[tuple(places.T)]
     scores = np.minimum(values - base, 5 * (np.median(nearby, axis=1) - base))
     best = np.lexsort((values, scores))[-1]
     return (scores[best], values[best]), places[best]

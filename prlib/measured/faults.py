@@ -94,7 +94,7 @@ def lost_frames(pixels: Pixels, axis: int) -> Array:
 
 def alike(pixels: Pixels, axis: int) -> bool:
     """Whether the frames repeat one pattern. In a volume it changes, and fades towards the ends."""
-    measured = frames(pixels.measured, axis)
+    measured = frames(pixels.measured & ~spikes(pixels, axis), axis)
     taken = measured.any(axis=(1, 2))
     values = frames(pixels.values, axis)[taken][:, measured[taken].all(axis=0)]
     if len(values) < 2 or values.shape[1] < 16 or not values.max() > 0:

@@ -58,7 +58,9 @@ def framed(
         origin = origin or ("corner" if centring.wraps(read, shape, top, axis) else "centre")
         found = (peak, "as given") if peak else centring.centre(read, shape, top, origin, axis)
         centre, reason = found
-        notes.append(f"Cropped to {size(sides)} about pixel {centre}, {reason}.")
+        notes.append(
+            f"Cropped to {size(np.multiply(sides, bins).tolist())} about pixel {centre}, {reason}."
+        )
 
     window = resampling.window(shape, centre or top, sides, bins, origin == "corner")
     pixels = read(window)
@@ -112,7 +114,7 @@ def _usable(detector: Detector, pixels: Pixels) -> None:
         real = pixels.why != Why.BEYOND
         masked, name = pixels.why[real] == Why.MASKED, f"{detector.masks[-1].name}: the mask"
         checks.right_way_round(name, masked, pixels.values[real], remedy)
-    checks.signal(detector.data.name, np.array(max(pixels.signal.max(), 0)))
+    checks.some_signal(detector.data.name, pixels.signal)
 
 
 def _stack(detector: Detector, read: Reader, top: Pixel, vouched: bool) -> list[str]:
@@ -127,17 +129,15 @@ def _stack(detector: Detector, read: Reader, top: Pixel, vouched: bool) -> list[
     sides = [n if i == axis else min(n, most) for i, n in enumerate(data.shape)]
     checks.fits_in_memory(data.name, tuple(sides))
     middle = (*top[:axis], data.shape[axis] // 2, *top[axis + 1 :])
-    repeated = data.shots or faults.alike(
-        read(Window.about(data.shape, middle, sides, False)), axis
-    )
+    column = Window.about(data.shape, middle, sides, periodic=False)
+    repeated = data.shots or faults.alike(read(column), axis)
     if repeated and not detector.sum:
-        cause = "separate shots" if data.shots else "repeated exposures of one pattern"
-        otherwise = (
-            "assemble one pattern first" if data.shots else "if it is one, give --peak Z,Y,X"
-        )
+        cause, remedy = "repeated exposures of one pattern", "if it is one, give --peak Z,Y,X"
+        if data.shots:
+            cause, remedy = "separate shots", "assemble one pattern first"
         raise ValueError(
             f"{data.name}: its {data.shape[axis]} frames are {cause}, and not a volume; "
-            f"add them up with --sum, or {otherwise}"
+            f"add them up with --sum, or {remedy}"
         )
     if detector.sum and not repeated:
         return ["Warning: the frames that are added up differ; a rocking scan needs no --sum."]
@@ -161,7 +161,7 @@ def _cleared(
 ) -> Pixels:
     """Leave out the faults that are certain, and warn of the others."""
     axis = detector.axis
-    hot, doubtful = faults.hot(pixels, axis, tuple(np.subtract(centre, window.low).tolist()))
+    hot, doubtful = faults.hot(pixels, axis, window.index_of(centre))
     pixels = pixels.without(hot, Why.HOT)
 
     def places(found: Array) -> str:
@@ -182,21 +182,25 @@ def _cleared(
             "if it is a beamstop or a gap, mask it."
         )
     if pixels.why.ndim == 3:
-        lost = np.zeros(pixels.why.shape, bool)
-        faults.frames(lost, axis)[faults.lost_frames(pixels, axis)] = True
-        pixels = pixels.without(lost, Why.UNWRITTEN)
-        empty = faults.frames(pixels.why >= Why.UNWRITTEN, axis).all(axis=(1, 2))
-        empty &= faults.frames(pixels.why == Why.UNWRITTEN, axis).any(axis=(1, 2))
-        if numbers := [str(window.place(np.full(3, i))[axis]) for i in np.flatnonzero(empty)]:
-            notes.append(
-                f"Warning: frames that were never written are unmeasured: {len(numbers)} in all "
-                f"({some(numbers, 6)}, counted from 0)."
-            )
+        pixels = _without_lost_frames(pixels, window, axis, notes)
     if (level := faults.background(pixels)) is not None:
         count = detector.data.shape[axis] if detector.shape != detector.data.shape else 1
         notes.append(
             f"Warning: the values rest on a background of about "
             f"{detector.as_stored(np.array(level / count)):.3g}, which no object can give; "
             "subtract it with --dark."
+        )
+    return pixels
+
+
+def _without_lost_frames(pixels: Pixels, window: Window, axis: int, notes: list[str]) -> Pixels:
+    lost = np.zeros(pixels.why.shape, bool)
+    faults.frames(lost, axis)[faults.lost_frames(pixels, axis)] = True
+    pixels = pixels.without(lost, Why.UNWRITTEN)
+    empty = np.flatnonzero(faults.frames(pixels.why, axis).min(axis=(1, 2)) == Why.UNWRITTEN)
+    if numbers := [str(window.place(np.full(3, i))[axis]) for i in empty]:
+        notes.append(
+            f"Warning: frames that were never written are unmeasured: {len(numbers)} in all "
+            f"({some(numbers, 6)}, counted from 0)."
         )
     return pixels

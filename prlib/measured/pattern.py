@@ -141,7 +141,7 @@ def _opened(given: Input, role: str, stack: ExitStack) -> Source:
 
 
 def _dark(given: Any, stack: ExitStack) -> Source | float | None:
-    if isinstance(given, str):
+    if isinstance(given, str) and not Path(given).exists():
         with suppress(ValueError):
             given = float(given)
     if isinstance(given, numbers.Number):
@@ -181,4 +181,10 @@ def _support(outline: Source, whole: checks.Shape, cut: framing.Cut, notes: list
             f"{outline.name}: {str(error).removeprefix(f'{outline.name}: ')}"
         ) from None
     notes.append(f"Support: {outline.name}, {inside.sum():,} pixels{resampled}.")
+    widths = [np.unique(places).size for places in np.nonzero(inside)]
+    if any(N > 1 and 4 * w > n for N, w, n in zip(cut.bins, widths, shape, strict=True)):
+        notes.append(
+            "Warning: binning leaves under four bins to a fringe, and so distorts the object; "
+            "use a smaller --bin."
+        )
     return inside

@@ -112,7 +112,7 @@ def _legend(panel: Any, reasons: Array) -> None:
     ]
     if patches:
         title = Patch(visible=False, label="Left out:")
-        look = {"fontsize": 8, "handlelength": 1, "columnspacing": 1.2, "ncols": len(Why)}
+        look = {"fontsize": 8, "handlelength": 1, "columnspacing": 1.2, "ncols": 6}
         panel.legend(handles=[title, *patches], loc="outside lower left", **look)
 
 
@@ -135,7 +135,7 @@ def _convergence(ax: Axes, result: Outcome) -> None:
                 steps, history, ".", label=label, linewidth=1, markersize=3, **plots.line(i)
             )
     ax.set(title="convergence of each start", xlabel="step", ylabel="ε")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=2)
 
 

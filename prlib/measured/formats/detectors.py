@@ -15,9 +15,13 @@ from prlib.problem import Array
 
 def _edf(request: Request) -> Source:
     from fabio.edfimage import EdfImage
+    from fabio.fabioutils import GzipFile
 
     image = request.stack.enter_context(EdfImage())
-    image.read(str(request.path))
+    if request.path.suffix.lower() == ".gz":  # fabio knows this ending only in lower case
+        image.read(request.stack.enter_context(GzipFile(str(request.path), "rb")))
+    else:
+        image.read(str(request.path))
 
     def frame(i: int) -> Source:
         one = image.get_frame(i) if image.nframes > 1 else image

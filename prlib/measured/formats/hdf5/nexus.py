@@ -52,15 +52,13 @@ def _chosen(tree: Tree) -> str:
         if default := _default(tree):
             return default
         groups = dict.fromkeys(posixpath.dirname(key) for key in [*tree.arrays, *tree.broken])
-        if signals := [key for group in groups if (key := _signal(tree, group))]:
-            found = list(shapes := tree.shapes(signals))
-        else:
-            signals = [key for key in found if last(key) == "data"]
+        signals = [key for group in groups if (key := _signal(tree, group))]
+        shapes = tree.shapes(signals) or shapes
+        certain = signals or any(last(key) == "data" for key in found)
         # What lies behind a broken link could be the data, or another scan.
         for path in tree.broken:
-            if not is_calibration(path) and (
-                not signals or last(path) == "data" or "/" not in path
-            ):
+            matters = not certain or last(path) == "data" or "/" not in path
+            if matters and not is_calibration(path):
                 raise tree.absent(path)
     return choosing.pick(request, shapes)
 
@@ -87,10 +85,8 @@ def _signal(tree: Tree, path: str) -> str | None:
     name = word(group.attrs.get("signal"))
     if name is None:  # older files mark the array itself
         inside = {k: tree.arrays.get(posixpath.join(path, k)) for k in group}
-        marked = (
-            k for k, a in inside.items() if a is not None and word(a.attrs.get("signal")) == "1"
-        )
-        name = next(marked, None)
+        marks = {k: word(a.attrs.get("signal")) for k, a in inside.items() if a is not None}
+        name = next((k for k in marks if marks[k] == "1"), None)
     if name is None or is_calibration(name) or (array := tree.get(group, name)) is None:
         return None
     tree.arrays[key := posixpath.join(path, name)] = array

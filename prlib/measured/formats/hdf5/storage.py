@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -27,27 +28,15 @@ def unwritten(name: str, dataset: Any, files: list[Path], depth: int = 0) -> Lac
         if depth > 16:
             raise OSError("its virtual datasets lead in a circle")
         return _virtual(name, dataset, files, depth)
-    shape, chunks = dataset.shape, dataset.chunks or dataset.shape
-    count = math.prod(-(-n // max(side, 1)) for n, side in zip(shape, chunks, strict=True))
-    written: set[tuple[int, ...]] | None = set()
-    if dataset.id.get_num_chunks() == count if dataset.chunks else dataset.id.get_storage_size():
-        written = None  # all of it
-    elif dataset.chunks:
-        dataset.id.chunk_iter(lambda chunk: written.add(chunk.chunk_offset))  # type: ignore[union-attr]
+    shape, chunks, written = dataset.shape, dataset.chunks or dataset.shape, _written(dataset)
 
     def lacking(index: Index) -> Array:
-        found = np.zeros([len(axis) for axis in index], bool)
-        if written is not None and found.size:
-            corners, back = zip(
-                *(
-                    np.unique(i - i % n, return_inverse=True)
-                    for i, n in zip(index, chunks, strict=True)
-                ),
-                strict=True,
-            )
-            grid = np.stack(np.meshgrid(*corners, indexing="ij"), axis=-1)
-            absent = [tuple(at) not in written for at in grid.reshape(-1, len(shape)).tolist()]
-            found |= np.reshape(absent, grid.shape[:-1])[np.ix_(*back)]
+        found = _nothing(index)
+        if written is not None:
+            corners = [i - i % n for i, n in zip(index, chunks, strict=True)]
+            distinct, back = zip(*(np.unique(c, return_inverse=True) for c in corners), strict=True)
+            absent = [corner not in written for corner in product(*distinct)]
+            found |= np.reshape(absent, [len(axis) for axis in distinct])[np.ix_(*back)]
         # A virtual dataset may ask for more frames than a file got before the scan was stopped.
         for axis, n in zip(np.ix_(*index), shape, strict=True):
             found |= axis >= n
@@ -56,13 +45,28 @@ def unwritten(name: str, dataset: Any, files: list[Path], depth: int = 0) -> Lac
     return lacking
 
 
+def _written(dataset: Any) -> set[tuple[int, ...]] | None:
+    """The first corner of each chunk that was written, or None if all were."""
+    if dataset.chunks is None:
+        return None if dataset.id.get_storage_size() else set()
+    if dataset.id.get_num_chunks() == math.prod(-(-np.array(dataset.shape) // dataset.chunks)):
+        return None
+    corners: set[tuple[int, ...]] = set()
+    dataset.id.chunk_iter(lambda chunk: corners.add(chunk.chunk_offset))
+    return corners
+
+
+def _nothing(index: Index) -> Array:
+    return np.zeros([len(axis) for axis in index], bool)
+
+
 def _virtual(name: str, dataset: Any, files: list[Path], depth: int) -> Lacking:
     import h5py
 
     parts = []
     for target, file, path, origin in dataset.virtual_sources():
         if "%b" in file + path:  # a numbered series, which HDF5 ends at the first absent file
-            return lambda index: np.zeros([len(axis) for axis in index], bool)
+            return _nothing
         try:
             with h5py.File(_located(dataset, file.replace("%%", "%")), "r") as other:
                 source = other[path]
@@ -73,15 +77,15 @@ def _virtual(name: str, dataset: Any, files: list[Path], depth: int) -> Lacking:
         if _sides(here) == _sides(there):
             parts.append((here, _rearranged(here, there, inner)))
         elif math.prod(_sides(here)) == math.prod(_sides(there)) and not inner(there).any():
-            parts.append((here, lambda places: np.zeros([len(axis) for axis in places], bool)))
+            parts.append((here, _nothing))
         else:
             raise ValueError(
                 f"{name}: {dataset.name} expects more of {file} than that file holds; "
-                f"copy it again, or read it by itself"
+                "copy it again, or read it by itself"
             )
 
     def lacking(index: Index) -> Array:
-        found = np.ones([len(axis) for axis in index], bool)
+        found = ~_nothing(index)
         for here, inner in parts:
             shared = [
                 np.intersect1d(a, b, True, return_indices=True)[1:]
@@ -115,9 +119,9 @@ def _selected(space: Any, shape: tuple[int, ...]) -> Index:
         shape, zip(*space.get_regular_hyperslab(), strict=True), strict=True
     ):
         endless = h5s.UNLIMITED in (count, block)
-        starts = np.arange(start, n, stride) if count == h5s.UNLIMITED else None
-        starts = start + stride * np.arange(count) if starts is None else starts
-        places = np.add.outer(starts, np.arange(n if block == h5s.UNLIMITED else block)).ravel()
+        count = -(-(n - start) // stride) if count == h5s.UNLIMITED else count
+        within = np.arange(n if block == h5s.UNLIMITED else block)
+        places = np.add.outer(start + stride * np.arange(count), within).ravel()
         axes.append(places[places < n] if endless else places)
     return axes
 
@@ -130,12 +134,9 @@ def _rearranged(here: Index, there: Index, inner: Lacking) -> Lacking:
     """`inner` by place within a mapping, whose two ends may differ in axes of length 1."""
 
     def lacking(places: Index) -> Array:
-        sides = [len(axis) for axis in places]
-        if 0 in sides:
-            return np.zeros(sides, bool)
-        long = iter(p for p, axis in zip(places, here, strict=True) if len(axis) != 1)
-        return inner([axis[next(long)] if len(axis) != 1 else axis for axis in there]).reshape(
-            sides
-        )
+        found = _nothing(places)
+        long = (p for p, axis in zip(places, here, strict=True) if len(axis) != 1)
+        index = [axis[next(long)] if len(axis) != 1 else axis for axis in there]
+        return inner(index).reshape(found.shape) if found.size else found
 
     return lacking
