@@ -131,7 +131,7 @@ def _markers(values: NDArray[Any]) -> NDArray[Any]:
     # Counts less a constant are evenly spaced, and their lowest rung is no marker.
     first = values[values > 0].min(initial=values.max())
     rungs = [*levels, first, values[values > first].min(initial=values.max())]
-    if np.allclose(np.diff(rungs) / (rungs[-1] - rungs[-2] or 1), 1, rtol=1e-3):
+    if np.allclose(np.diff(rungs), rungs[-1] - rungs[-2], rtol=1e-3, atol=0):
         return levels[:0]
     return levels[whole | (values == 0).any()]
 
