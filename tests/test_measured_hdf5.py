@@ -318,6 +318,12 @@ def test_a_cxi_stack_is_a_volume_only_if_its_axes_allow(tmp_path):
     assert holds(measured.load(tmp_path / "a.cxi", sum=True), SCAN.sum(axis=0))
 
 
+@pytest.mark.parametrize("phase", [-1, 1j])
+def test_phased_amplitudes_lose_their_phase(tmp_path, phase):
+    path = cxi(tmp_path / "a.cxi", data=np.sqrt(FRAME) * phase, data_type="amplitude")
+    assert holds(measured.load(path), FRAME)
+
+
 def test_the_data_of_cdiutils(tmp_path):
     words = {"data_type": "cropped detector data", "data_space": "reciprocal"}
     assert holds(measured.load(cxi(tmp_path / "a.cxi", data=SCAN, mask=DEAD, **words)), SCAN, DEAD)

@@ -64,11 +64,8 @@ def sides(text: str) -> int | tuple[int, ...]:
 
 def run(arguments: argparse.Namespace) -> int | None:
     a = arguments
-    for library in (
-        "fabio",
-        "imagecodecs",
-        "tifffile",
-    ):  # a damaged file gets one line, which is ours
+    # A damaged file gets one line, which is ours.
+    for library in ("fabio", "imagecodecs", "tifffile"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     step = None if a.schedule is None else notation.parse_schedule(a.schedule)
     saving.targets(a.output, ())

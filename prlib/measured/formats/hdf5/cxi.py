@@ -102,8 +102,8 @@ def _pattern(tree: Tree, key: str) -> Source:
                 f"{name}: the axes of {key} are {axes}, so it is a stack of separate views or "
                 "detector modules, and not a volume; assemble one pattern from it first"
             )
-    if kind == "amplitude":
-        source.convert(lambda values: np.abs(values) if values.dtype.kind == "c" else values)
+    if kind == "amplitude":  # phased, so complex or signed
+        source.convert(np.abs)
     source.amplitudes = HOLDS_AMPLITUDES.get(kind or "", True if "amplitude" in str(kind) else None)
     if tree.request.role == "data":
         source.masks += [tree.flags(mask, BAD) for mask in tree.beside(key, "mask")]
