@@ -29,6 +29,12 @@ def test_narrow_types_hold_no_gap_codes(dtype):
     assert holds(measured.load(values), values)
 
 
+def test_16_bit_gaps_below_brighter_pixels():
+    assert holds(measured.load(changed(FRAME * 10.0, GAP, 65535)), FRAME * 10, GAP)
+    once = changed(FRAME * 10, np.s_[22, 27], 65535)
+    assert holds(measured.load(once), once)
+
+
 def test_the_largest_byte_is_a_count():
     values = np.rint(FRAME * 255 / FRAME.max()).astype("u1")
     assert holds(measured.load(values), values)

@@ -34,6 +34,10 @@ def plateau(pixels: Pixels) -> Array:
         counts = np.unique((values / top).astype(np.float32), return_counts=True)[1]
         if len(counts) >= 64 and count > counts[-4:-1].sum():
             return flat
+    # The gaps of 16-bit data need not be the highest values any more in a wider type.
+    gaps = values == 65535
+    if np.count_nonzero(gaps) >= 8 and gaps.sum() > 0.9 * (np.abs(values - 65535) < 10).sum():
+        return gaps
     return np.zeros_like(flat)
 
 
