@@ -1,6 +1,6 @@
 """One style for every figure, and the pictures that the notebooks share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -124,6 +124,48 @@ def last_rate(study: Study) -> tuple[float, float, float]:
     """The final success rate, between its 95% Wilson bounds."""
     low, high = wilson(study.solved, study.trials)
     return low, study.solved / study.trials, high
+
+
+def intervals(
+    ax: Axes,
+    values: Sequence[Sequence[float]],
+    names: Iterable[str],
+    label: str,
+    look: dict[str, Any],
+    offset: float = 0,
+) -> None:
+    """A row for each name, from the top down, with its (low, value, high) as a dot and a bar."""
+    (low, middle, high), rows = np.transpose(values), np.arange(len(values))
+    ax.hlines(rows + offset, low, high, look["color"], linewidth=1.1)
+    ax.plot(middle, rows + offset, label=label, **look)
+    ax.set_yticks(rows, [name.replace("O_R", "O$_R$") for name in names])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def costs(ax: Axes, studies: Mapping[str, Study], values: Sequence[Sequence[float]]) -> None:
+    """Each study's steps per success with its interval, and at the right its trials solved."""
+    ceiling = max(study.steps * study.trials for study in studies.values())  # one success
+    shown = [[*np.minimum(v, ceiling)] if v[1] < np.inf else [np.nan] * 3 for v in values]
+    intervals(ax, shown, studies, "", dots(0) | {"markerfacecolor": COLOURS[0]})
+    for row, study in enumerate(studies.values()):
+        ax.text(1, row, study.solved, ha="right", va="center", transform=ax.get_yaxis_transform())
+    ax.set(xscale="log", xlim=(1, 4 * ceiling))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.grid(color="0.92")
+    ax.set_axisbelow(True)
+
+
+def rate_map(ax: Axes, grid: Mapping[Any, Mapping[str, Study]], title: str) -> None:
+    """A cell for each study, shaded by its success rate and labelled with its trials solved."""
+    rates = [[s.solved / s.trials for s in row.values()] for row in grid.values()]
+    ax.imshow(rates, cmap="Blues", vmin=0, vmax=1.15, aspect="auto")
+    for y, row in enumerate(grid.values()):
+        for x, study in enumerate(row.values()):
+            colour = "white" if rates[y][x] > 0.65 else "black"
+            ax.text(x, y, str(study.solved), color=colour, ha="center", va="center")
+    ax.set_xticks(range(len(row)), row)
+    ax.set_yticks(range(len(grid)), map(str, grid))
+    ax.set_title(title.replace("O_R", "O$_R$"))
 
 
 def box(f: Array, margin: int = 4) -> tuple[slice, ...]:

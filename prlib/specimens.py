@@ -13,6 +13,7 @@ from prlib import checks
 from prlib.objects import grid, photograph, quarter_disc, real_object
 from prlib.problem import Array, Problem
 
+TUNING = (21, 27, 7, 43, 35, 17)  # of each kind of `design_object`, two that take several steps
 # Of each kind of `hard_object`, the first three on which the paper's schedule needed a median of
 # 10 to 50 steps, in 7 trials of seed 1.
 HARD = (4, 12, 20, 9, 21, 45, 10, 22, 62, 11, 63, 71)

@@ -28,6 +28,13 @@ def test_the_random_order_is_the_papers_and_the_others_are_not(small):
     assert same == [True, False, False, False]
 
 
+def test_even_values_differ_in_their_order_alone():
+    block, rng = controls.EvenHIO(4, nu=0.4), np.random.default_rng(0)
+    one, other = block.values(4, rng), block.values(4, rng)
+    assert sorted(one) == sorted(other) == pytest.approx([0.7, 0.9, 1.1, 1.3])
+    assert (one != other).any()
+
+
 def test_a_trials_relaxations_replay_it(small):
     step = HIO(3) + ER(2) + HIO(6, nu=0.5)
     drawn = controls.relaxations(step.blocks, small.shape, (0, 7))

@@ -1,4 +1,4 @@
-"""Schedules that were tried for the recommendation, and lost. Each has 140 iterations a step."""
+"""Variants of O_R to experiment with. Each has 140 iterations a step."""
 
 from __future__ import annotations
 

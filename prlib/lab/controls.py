@@ -73,9 +73,19 @@ class ReorderedHIO(HIO):
 
     order: str = "random"
 
+    def values(self, n: int, rng: np.random.Generator) -> Array:
+        return np.array([self.draw(rng) for _ in range(n)])
+
     def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
-        drawn = np.array([self.draw(rng) for _ in range(n)])
-        engine.iterate(F, map(self.coefficients, arranged(drawn, self.order)))
+        engine.iterate(F, map(self.coefficients, arranged(self.values(n, rng), self.order)))
+
+
+@dataclass(frozen=True)
+class EvenHIO(ReorderedHIO):
+    """Arranges the same evenly spaced values of λ every time, so that only their order varies."""
+
+    def values(self, n: int, rng: np.random.Generator) -> Array:
+        return self.relaxation + self.nu * ((2 * rng.permutation(n) + 1) / n - 1)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from prlib.trials import THRESHOLD, run_trial
 STEPS = 50
 OURS = {"the default": RECOMMENDED, "the paper's": paper.schedules(0.85, 0.5)[paper.NAMES[0]]}
 # Of the algorithms that solvephase offers, these do best in notebooks 10 and 14.
-THEIRS = [("hio", 0.5), ("hio", 0.7), ("hio", 0.85), ("rrr", 0.7), ("rrr", 0.9)]
+THEIRS = [("hio", 0.5), ("hio", 0.3), ("hio", 0.85), ("rrr", 0.5)]
 Outcome = tuple[float, int, bool]  # seconds, steps, and whether it was solved
 
 
