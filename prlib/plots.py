@@ -109,7 +109,7 @@ def sweep(
         )
         ax.fill_between(x, low, high, color=COLOURS[i], alpha=0.1, linewidth=0)
         # Open markers of different shapes stay apart where they coincide.
-        look = marked(i) | {"markerfacecolor": "none", "markersize": 5.5}
+        look: dict[str, Any] = marked(i) | {"markerfacecolor": "none", "markersize": 5.5}
         ax.plot(x, middle, label=method.replace("O_R", "O$_R$"), **look)
     ax.set_xticks(x, map(str, grid))
     ax.set(title=title, xlabel=f"{label} ({studies[0].trials} trials a point)")
@@ -148,7 +148,9 @@ def costs(ax: Axes, studies: Mapping[str, Study], values: Sequence[Sequence[floa
     shown = [[*np.minimum(v, ceiling)] if v[1] < np.inf else [np.nan] * 3 for v in values]
     intervals(ax, shown, studies, "", dots(0) | {"markerfacecolor": COLOURS[0]})
     for row, study in enumerate(studies.values()):
-        ax.text(1, row, study.solved, ha="right", va="center", transform=ax.get_yaxis_transform())
+        ax.text(
+            1, row, str(study.solved), ha="right", va="center", transform=ax.get_yaxis_transform()
+        )
     ax.set(xscale="log", xlim=(1, 4 * ceiling))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.grid(color="0.92")

@@ -66,11 +66,16 @@ class _Course(Plan):
                 self.polishing, left = Polishing(Polish(10), F.copy()), 20
             yield self.polishing
             left -= 10
-            # The polished copy lies inside the support, so its ε takes no transform.
-            before, self.epsilon = self.epsilon, self.engine.epsilon(self.polishing.F)
-            self.pays = self.epsilon < PAYS * before
+            if left:
+                self._look()
+
+    def _look(self) -> None:
+        # The polished copy lies inside the support, so its ε takes no transform.
+        before, self.epsilon = self.epsilon, self.engine.epsilon(self.polishing.F)
+        self.pays = self.epsilon < PAYS * before
 
     def conclude(self, estimate: Array, measures: Measures) -> tuple[Array, Measures]:
+        self._look()
         self.stalled = 0 if measures.epsilon < PROGRESS * self.lowest else self.stalled + 1
         self.lowest = np.fmin(self.lowest, measures.epsilon)
         return estimate, measures

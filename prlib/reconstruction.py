@@ -24,7 +24,8 @@ class Solver:
     """A reconstruction in progress, for callers that look or act between steps.
 
     `keep` is the read-out: the "last" step, or the "best", which is the one with the lowest ε.
-    It has no say in the search.
+    It has no say in the search. Without it the recommended schedule, which is meant for noisy
+    data too, gives its best step, and any other its last.
     """
 
     def __init__(
@@ -35,14 +36,14 @@ class Solver:
         start: ArrayLike | None = None,
         precision: str = "single",
         norm: float = 2,
-        keep: str = "last",
+        keep: str | None = None,
     ) -> None:
         from prlib.engine import Engine  # Numba is slow to import, so wait until it is needed
 
         for part in seed if isinstance(seed, tuple) else () if seed is None else (seed,):
             checks.count("seed", part)
         self.norm = norm if norm == np.inf else checks.number("norm", norm, 1)
-        self.keep = checks.choice("keep", keep, KEEPS)
+        self.keep = checks.choice("keep", keep, (*KEEPS, None))
         self.engine = Engine(checked(problem), checks.choice("precision", precision, PRECISIONS))
         self.rng = np.random.default_rng(seed)
         self._truth = None if problem.truth is None else self.engine.spectrum(problem.truth)
@@ -52,7 +53,7 @@ class Solver:
             self._F = self.engine.spectrum(checks.field("start", start, problem.shape))
         self._estimate = self._F
         self._plan: Plan | None = None
-        self._measures = Measures(np.nan, np.nan, np.nan, np.nan)
+        self.measures = Measures(np.nan, np.nan, np.nan, np.nan)  # those taken of `estimate`
         self._best: tuple[Array, Measures] | None = None
 
     @property
@@ -62,17 +63,8 @@ class Solver:
 
     @property
     def estimate(self) -> Array:
-        """The object that f stood for at the last measurement, or else at the best step."""
-        return self.engine.object(self._kept[0], supported=True)
-
-    @property
-    def measures(self) -> Measures:
-        """The measures that belong to `estimate`."""
-        return self._kept[1]
-
-    @property
-    def _kept(self) -> tuple[Array, Measures]:
-        return self._best or (self._estimate, self._measures)
+        """The object that f stood for at the last measurement, or at the step that is kept."""
+        return self.engine.object(self._estimate, supported=True)
 
     def aligned_phi(self, below: float = np.inf) -> float:
         """`metrics.aligned_phi` of the estimate. If that cannot be `below`, a bound stands in."""
@@ -80,7 +72,7 @@ class Solver:
         if truth is None or self._truth is None or self.measures.diverged:
             return np.nan
         if below < np.inf:  # no shift or twin changes the angle between the moduli
-            moduli = (np.abs(F).astype(F.dtype) for F in (self._kept[0], self._truth))
+            moduli = (np.abs(F).astype(F.dtype) for F in (self._estimate, self._truth))
             if (bound := self.engine.compare(*moduli)[0]) > below + 1e-3:
                 return bound
         return metrics.aligned_phi(self.estimate, truth)
@@ -116,16 +108,18 @@ class Solver:
                 with np.errstate(all="ignore"):  # divergence shows in the measures
                     block.advance(self.engine, F, n - due, self.rng)
                 if due:
-                    self._measures = self._measured_iteration(block, F)
-                    if done == total:
-                        self._conclude(self._plan)
-                    yield self._measures
+                    self.measures = self._measured_iteration(block, F)
+                    yield self._conclude(self._plan) if done == total else self.measures
 
-    def _conclude(self, plan: Plan) -> None:
-        self._estimate, self._measures = last = plan.conclude(self._estimate, self._measures)
-        lowest = self._best[1].epsilon if self._best else np.inf
-        if self.keep == "best" and self._measures.epsilon < lowest:
+    def _conclude(self, plan: Plan) -> Measures:
+        """The measures of the step that has ended. The estimate may go back to an earlier one."""
+        _, measures = last = plan.conclude(self._estimate, self.measures)
+        if self.keep == "last" or (self.keep is None and plan.step != RECOMMENDED):
+            self._best = None
+        elif measures.epsilon < (self._best[1].epsilon if self._best else np.inf):
             self._best = last
+        self._estimate, self.measures = self._best or last
+        return measures
 
     @np.errstate(all="ignore")
     def _measured_iteration(self, block: Stretch, F: Array) -> Measures:
@@ -194,14 +188,11 @@ def reconstruct(
     """Run `step` `steps` times, from `start` (an object) or from random phases.
 
     `seed=(s, k)` replays trial k of `run_trials(seed=s)`. `record="iteration"` measures after
-    every iteration instead of every step. `norm` is the p of δ. The estimate is that of the
-    last step, or with `keep="best"` that of the step with the lowest ε. Only the recommended
-    schedule, which is meant for noisy data too, keeps its best unless told `keep="last"`.
+    every iteration instead of every step. `norm` is the p of δ. `keep` says which step gives
+    the estimate, the "last" or the "best": see `Solver`.
     """
     step, steps = or_recommended(step), checks.count("steps", steps, 1)
     checks.choice("record", record, ("step", "iteration"))
-    if keep is None:
-        keep = "best" if step == RECOMMENDED else "last"
     solver = Solver(problem, seed=seed, start=start, precision=precision, norm=norm, keep=keep)
     history: list[Measures] = []
     for _ in range(steps):

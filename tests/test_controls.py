@@ -35,6 +35,14 @@ def test_even_values_differ_in_their_order_alone():
     assert (one != other).any()
 
 
+@pytest.mark.parametrize(
+    "step", [controls.EvenHIO(9, nu=0.5), controls.Restart(9) + ER(2), controls.Restarting(0)]
+)
+def test_measuring_on_the_way_changes_no_control(small, step):
+    runs = [reconstruct(small, step, steps=2, seed=0, record=r) for r in ("step", "iteration")]
+    np.testing.assert_array_equal(runs[0].iterate, runs[1].iterate)
+
+
 def test_a_trials_relaxations_replay_it(small):
     step = HIO(3) + ER(2) + HIO(6, nu=0.5)
     drawn = controls.relaxations(step.blocks, small.shape, (0, 7))

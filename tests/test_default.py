@@ -80,6 +80,10 @@ def test_the_default_keeps_its_best_unless_told_otherwise_and_never_sees_the_tru
     assert metrics.epsilon(run.estimate, NOISY) == pytest.approx(run.epsilon.min(), rel=1e-4)
     blind = reconstruct(Problem(NOISY.amplitudes, NOISY.support), steps=12, seed=0)
     np.testing.assert_array_equal(blind.estimate, run.estimate)
+    solver = Solver(NOISY, seed=0)
+    for _ in range(12):
+        next(solver.parts(RECOMMENDED, 140))
+    np.testing.assert_array_equal(solver.estimate, run.estimate)
 
 
 def test_a_new_support_makes_the_solver_forget_its_best(small):

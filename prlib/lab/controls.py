@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from prlib import checks
 from prlib.algorithms import ER, HIO
 from prlib.metrics import Measures
 from prlib.problem import Array
@@ -19,12 +22,48 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Restart(HIO):
-    """HIO from new random phases. It must not close a step, or be measured on the way."""
+class _Prepared(HIO):
+    """HIO that does something once, before its first iteration."""
+
+    @abstractmethod
+    def prepare(self, engine: Engine, F: Array, rng: np.random.Generator) -> Iterable[float]:
+        """Do that, and return each iteration's λ."""
+
+    def begin(self, F: Array, closing: bool) -> Stretch:
+        return _UnderWay(self)
 
     def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        _UnderWay(self).advance(engine, F, n, rng)
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+class _UnderWay:
+    """Keeps a prepared block's place, so that measuring on the way changes nothing."""
+
+    def __init__(self, block: _Prepared) -> None:
+        self.block, self.n = block, block.n
+        self.values: Iterator[float] | None = None
+
+    def subject(self, F: Array) -> Array:
+        return F
+
+    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
+        self.values = self.values or iter(self.block.prepare(engine, F, rng))
+        engine.iterate(F, map(self.block.coefficients, islice(self.values, n)))
+
+    def estimate(self, engine: Engine, F: Array) -> Array:
+        return self.block.estimate(engine, F)
+
+
+@dataclass(frozen=True)
+class Restart(_Prepared):
+    """HIO from new random phases."""
+
+    def prepare(self, engine: Engine, F: Array, rng: np.random.Generator) -> Iterable[float]:
         F[...] = engine.random_start(rng)
-        super().advance(engine, F, n, rng)
+        return [self.draw(rng) for _ in range(self.n)]
 
 
 @dataclass(frozen=True)
@@ -46,7 +85,7 @@ class _Restarts(Plan):
         search = HIO
         if self.stalled >= self.step.patience:
             search, self.stalled, self.lowest = Restart, 0, np.inf
-        yield from (search(130, self.step.beta), ER(10))
+        yield from (search(130, self.step.beta).begin(F, closing=False), ER(10))
 
     def conclude(self, estimate: Array, measures: Measures) -> tuple[Array, Measures]:
         self.stalled += 1
@@ -64,20 +103,20 @@ def arranged(values: Array, order: str) -> Array:
         "quasi-random": (i * (5**0.5 - 1) / 2 % 1).argsort().argsort(),  # the golden-ratio sequence
         "sorted": n - 1 - i,
     }
-    return np.sort(values)[ranks[order]]
+    return np.sort(values)[ranks[checks.choice("order", order, list(ranks))]]
 
 
 @dataclass(frozen=True)
-class ReorderedHIO(HIO):
-    """Draws its values of λ as O_R does, and then arranges them. It must not close a step."""
+class ReorderedHIO(_Prepared):
+    """Draws its values of λ as O_R does, and then arranges them."""
 
     order: str = "random"
 
     def values(self, n: int, rng: np.random.Generator) -> Array:
         return np.array([self.draw(rng) for _ in range(n)])
 
-    def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
-        engine.iterate(F, map(self.coefficients, arranged(self.values(n, rng), self.order)))
+    def prepare(self, engine: Engine, F: Array, rng: np.random.Generator) -> Iterable[float]:
+        return arranged(self.values(self.n, rng), self.order)
 
 
 @dataclass(frozen=True)

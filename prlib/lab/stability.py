@@ -11,6 +11,8 @@ class _Radial(LinearOperator):
     """P_S N P_S on real vectors. To first order P_A removes N δ, the part that alters |FT f|."""
 
     def __init__(self, problem: Problem) -> None:
+        if problem.truth is None or problem.missing.any() or problem.constraint:
+            raise ValueError("this analysis needs the truth, a whole pattern and no constraint")
         self.truth, self.support = np.asarray(problem.truth, complex), problem.support
         self.phases = np.exp(1j * np.angle(fftn(self.truth)))
         super().__init__(float, (2 * int(self.support.sum()),) * 2)
@@ -54,4 +56,4 @@ def weakest(problem: Problem) -> tuple[float, Array]:
 
 def edge(share: float, beta: float) -> float:
     """The fixed λ above which HIO makes a change grow that shows this share s²: m − λs² = 1."""
-    return beta / (beta - share)
+    return beta / (beta - share) if share < beta else np.inf
