@@ -1,0 +1,84 @@
+"""Simulated measurements that come with no support, to try `prlib.measured` on.
+
+Case k is of kind `KINDS[k % 10]`. Cases 0 to 19 were fixed before the support finder was
+designed, and judge it. It was designed on cases from 100 on.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from prlib import checks
+from prlib.measured.simulation import Simulation
+from prlib.problem import Array
+
+KINDS = (
+    "strong curvature",
+    "domains",
+    "dislocation",
+    "holes",
+    "islands",
+    "faint parts",
+    "off the grid",
+    "3D, strong curvature",
+    "3D, dislocation",
+    "3D, domains, off the grid",
+)
+JUDGED = range(20)
+
+
+def kind(k: int) -> str:
+    return KINDS[checks.count("k", k) % len(KINDS)]
+
+
+def challenge(
+    k: int, *, photons: float | None = None, beamstop: float = 0, side: int | None = None
+) -> Simulation:
+    """Case k, by default with 10⁸ to 10⁹ photons on 128² pixels or 40³ voxels."""
+    random, name = np.random.RandomState([5, k]), kind(k)
+    usual = 10 ** random.uniform(8, 9)
+    ndim = 3 if "3D" in name else 2
+    side = side or (40 if ndim == 3 else 128)
+    # Drawn on a finer grid and seen up to the detector's edge, a facet falls between pixels.
+    fine = 3 if "off the grid" in name else 1
+    axis = (np.arange(side * fine) - side * fine // 2) / (0.2 * side * fine)
+    f = _drawn(name, np.stack(np.meshgrid(*[axis] * ndim, indexing="ij")), random)
+    if fine > 1:
+        seen = np.ix_(*[np.rint(np.fft.fftfreq(side) * side).astype(int)] * ndim)
+        f = scipy.fft.ifftn(scipy.fft.fftn(f)[seen]) / fine**ndim
+    power = np.abs(scipy.fft.fftshift(scipy.fft.fftn(f))) ** 2
+    counts = random.poisson(power * (photons or usual) / power.sum())
+    mask = np.linalg.norm(np.indices(f.shape) - side // 2, axis=0) < beamstop
+    return Simulation(np.where(mask, 0, counts), mask, np.abs(f) > 0.2 * (fine > 1), f)
+
+
+def _drawn(name: str, r: Array, random: Any) -> Array:
+    """A faceted grain of radius about 1, with the named feature on a strained phase."""
+    ndim = len(r)
+
+    def squared(reach: float) -> Array:
+        """The squared distance from a random point."""
+        return np.sum((r.T - random.uniform(-reach, reach, ndim)).T ** 2, axis=0)
+
+    inside = np.linalg.norm(r, axis=0) < 1.1
+    for normal in random.normal(size=(3 * ndim, ndim)):
+        inside &= np.tensordot(normal / np.linalg.norm(normal), r, 1) < random.uniform(0.55, 0.95)
+    depth = random.uniform(7, 12) if "curvature" in name else random.uniform(2, 5)
+    weights = random.uniform(0.5, 1, ndim) * depth * (0.6 if ndim == 3 else 1)
+    phase = np.tensordot(weights, r**2, 1) + random.normal(0, 1) * r[0] ** 2 * r[1]
+    density = 1 + 0.15 * np.cos(np.tensordot(random.normal(0, 4, ndim), r, 1))
+    if "domains" in name:
+        nearest = np.argmin([squared(0.7) for _ in range(5)], axis=0)
+        phase += random.uniform(0, 2 * np.pi, 5)[nearest]
+    if "dislocation" in name:
+        y, x = random.uniform(-0.3, 0.3, 2)
+        phase += np.arctan2(r[-2] - y, r[-1] - x)
+    if name == "holes":
+        for _ in range(4):
+            inside &= squared(0.55) > random.uniform(0.1, 0.25) ** 2
+    if name == "islands":
+        inside = np.any([squared(0.85) < random.uniform(0.15, 0.35) ** 2 for _ in range(5)], axis=0)
+    if name == "faint parts":
+        density *= np.where(squared(0.4) < 0.5**2, 1, random.uniform(0.06, 0.15))
+    return inside * density * np.exp(1j * phase)
