@@ -4,12 +4,16 @@ A replication of M. Köhl, A. A. Minkevich and T. Baumbach, Opt. Express 20, 170
 Equation numbers throughout the package are that paper's.
 """
 
+import sys
+
 from prlib import metrics, objects, operators
-from prlib.adaptive import Adaptive
 from prlib.algorithms import ER, HIO, RAAR, RRR, DifferenceMap, Polynomial, Rule, StridingHIO
-from prlib.polish import Polish
+from prlib.ours import adaptive, recommended
+from prlib.ours.adaptive import Adaptive
+from prlib.ours.polish import Polish
+from prlib.ours.recommended import RECOMMENDED, SearchAndPolish
+from prlib.plumbing import checks, fingerprint, parallel, store
 from prlib.problem import Problem, UniquenessWarning
-from prlib.recommended import RECOMMENDED, SearchAndPolish
 from prlib.reconstruction import Run, Solver, reconstruct
 from prlib.schedule import Block, Schedule
 from prlib.trials import Study, run_trials
@@ -41,3 +45,7 @@ __all__ = [
     "reconstruct",
     "run_trials",
 ]
+
+# These were released as `prlib.store` and so on, and can still be imported by those names.
+for _module in (adaptive, checks, fingerprint, parallel, recommended, store):
+    sys.modules[f"prlib.{_module.__name__.rpartition('.')[2]}"] = _module

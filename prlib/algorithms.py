@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from prlib import checks
 from prlib.operators import Operator, Q
+from prlib.plumbing import checks
 from prlib.problem import Array
 from prlib.schedule import Block
 

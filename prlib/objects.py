@@ -4,7 +4,7 @@ from importlib import resources
 
 import numpy as np
 
-from prlib import checks
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # which loads scipy.fft only when it is first used
 from numpy.typing import ArrayLike, NDArray
 
-from prlib import checks
+from prlib.plumbing import checks
 
 Array = NDArray[Any]
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlib import checks, metrics
+from prlib import metrics
 from prlib.metrics import Measures
+from prlib.ours.recommended import RECOMMENDED, or_recommended
+from prlib.plumbing import checks
 from prlib.problem import Array, Problem
-from prlib.recommended import RECOMMENDED, or_recommended
 from prlib.schedule import Plan, Step, Stretch
 
 Seed = int | tuple[int, int] | None

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from prlib import checks
 from prlib.metrics import Measures
 from prlib.operators import Operator
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from prlib import checks
-from prlib.files import PathLike
+from prlib.ours.recommended import or_recommended
+from prlib.plumbing import checks, fingerprint, parallel
+from prlib.plumbing.files import PathLike
+from prlib.plumbing.store import Store, Trial
 from prlib.problem import Array, Problem
-from prlib.recommended import or_recommended
 from prlib.reconstruction import KEEPS, PRECISIONS, Solver, checked
 from prlib.schedule import Step
-from prlib.store import Store, Trial
 
 THRESHOLD = 0.05  # degrees: the paper's φ_Converged
 
@@ -151,8 +151,7 @@ def run_trials(
     With `align`, a shifted or twinned estimate counts as the object. With `keep="best"`, a trial
     is read out at its step with the lowest ε so far, whatever its schedule.
     """
-    from prlib import fingerprint, parallel
-    from prlib.progress import progress_bar
+    from prlib.plumbing.progress import progress_bar
 
     if checked(problem).truth is None:
         raise ValueError("trials are scored against the truth; give Problem(..., truth=f)")

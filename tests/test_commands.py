@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from prlib import HIO, reconstruct, store
-from prlib.cli import main
-from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS, benchmark, runner
+from prlib import HIO, reconstruct
+from prlib.cli import benchmark, main, runner
+from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS
+from prlib.plumbing import store
 
 
 def contents(folder):

@@ -154,7 +154,7 @@ def test_two_workers_in_an_ascii_terminal_give_the_same_result():
 
 
 def test_the_command_loads_no_heavy_library_until_it_runs():
-    code = "import sys, prlib.measured.command; print(*sys.modules)"
+    code = "import sys, prlib.measured; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"matplotlib", "numba", "h5py", "fabio", "tifffile", "scipy.ndimage", "scipy.stats"}
     assert not heavy.intersection(loaded)

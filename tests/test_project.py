@@ -43,7 +43,8 @@ def test_the_citation_has_this_version():
 def test_starting_up_loads_nothing_heavy():
     code = "import sys, prlib.cli; prlib.cli.parser(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"matplotlib", "numba", "h5py", "PIL", "scipy.stats", "papermill"} & {*loaded}
+    heavy = {"matplotlib", "numba", "h5py", "PIL", "scipy.stats", "papermill", "joblib"}
+    assert not {*heavy, "prlib.measured"} & {*loaded}
 
 
 def test_the_readme_gives_the_verdicts_of_the_table():

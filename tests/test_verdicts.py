@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from prlib import ER, Study
+from prlib.cli.audit import audit
 from prlib.lab import claims, paper
-from prlib.lab.audit import audit
-from prlib.store import Store, Trial
+from prlib.plumbing.store import Store, Trial
 
 
 def study(solved, trials=100, steps=50, at=5, phi=60.0):

@@ -1,4 +1,4 @@
-"""What the notebooks share, and the commands that run them."""
+"""What the notebooks share, and where they and their stored trials are."""
 
 from pathlib import Path
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from prlib import plots
-from prlib.files import PathLike, replacing
+from prlib.plumbing.files import PathLike, replacing
 from prlib.problem import Problem
 from prlib.reconstruction import Seed, Solver
 from prlib.schedule import Step

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from prlib import plots
-from prlib.files import PathLike, replacing
 from prlib.lab import STORED_TRIALS
 from prlib.lab.parameters import refuse_unknown_parameters
+from prlib.plumbing.files import PathLike, replacing
 from prlib.problem import Problem
 from prlib.schedule import Step
 from prlib.trials import Study, run_trials, wilson

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from prlib import checks
 from prlib.algorithms import ER, HIO
 from prlib.metrics import Measures
+from prlib.ours.recommended import PROGRESS
+from prlib.plumbing import checks
 from prlib.problem import Array
-from prlib.recommended import PROGRESS
 from prlib.schedule import Block, Plan, Steered, Stretch
 
 if TYPE_CHECKING:

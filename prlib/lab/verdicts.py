@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scipy import stats
 
-from prlib.files import PathLike, replacing
+from prlib.plumbing.files import PathLike, replacing
 from prlib.trials import Study, wilson
 
 Case = bool | None

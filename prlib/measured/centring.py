@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy
 
-from prlib import checks
 from prlib.measured import faults
 from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, around, highest
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 SLAB = 2**22  # pixels read at once in the search for the peak

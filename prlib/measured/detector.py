@@ -6,10 +6,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from prlib import checks
 from prlib.measured import faults
 from prlib.measured.formats.source import Source
 from prlib.measured.pixels import Box, Pixels, Why, Window
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 

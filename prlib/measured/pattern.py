@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlib import checks
-from prlib.files import PathLike
 from prlib.measured import framing, resampling
 from prlib.measured.detector import Detector
 from prlib.measured.formats import open_source
 from prlib.measured.formats.source import Source, in_memory
 from prlib.measured.pixels import Why, size, tally
+from prlib.plumbing import checks
+from prlib.plumbing.files import PathLike
 from prlib.problem import Array
 
 Input = PathLike | ArrayLike

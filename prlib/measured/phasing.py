@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from prlib import checks
 from prlib.algorithms import ER
 from prlib.measured import consensus, starts
 from prlib.measured.notation import parse_schedule
 from prlib.measured.pattern import Pattern
 from prlib.measured.result import Result
 from prlib.measured.starts import Start
+from prlib.ours.recommended import or_recommended
+from prlib.plumbing import checks
 from prlib.problem import Array, Problem, UniquenessWarning
-from prlib.recommended import or_recommended
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
 
@@ -118,8 +118,8 @@ def _run(
 ) -> list[Start]:
     import joblib
 
-    from prlib.parallel import as_finished
-    from prlib.progress import progress_bar
+    from prlib.plumbing.parallel import as_finished
+    from prlib.plumbing.progress import progress_bar
 
     if workers is None:  # each needs the memory of one reconstruction
         workers = min(joblib.cpu_count(), max(1, checks.pixel_limit() // pixels))

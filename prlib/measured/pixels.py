@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from prlib.checks import Shape
+from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
 Box = tuple[slice, ...]

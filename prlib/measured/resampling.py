@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from prlib.checks import Shape
 from prlib.measured.pixels import Pixel, Pixels, Why, Window
+from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
 

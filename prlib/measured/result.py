@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from prlib.files import PathLike
 from prlib.measured import saving
 from prlib.measured.outcome import Outcome
+from prlib.plumbing.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import prlib
-from prlib.files import PathLike, replacing
 from prlib.measured.outcome import Outcome
+from prlib.plumbing.files import PathLike, replacing
 
 FORMAT_VERSION = 1
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from prlib import checks
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 

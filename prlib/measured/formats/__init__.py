@@ -12,9 +12,9 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from prlib.files import PathLike
 from prlib.measured.formats import folder
 from prlib.measured.formats.source import Request, Source, blaming
+from prlib.plumbing.files import PathLike
 
 Open = Callable[[Request], Source]
 

@@ -5,9 +5,9 @@ from typing import IO
 
 import numpy as np
 
-from prlib.checks import Shape
 from prlib.measured.formats.choosing import named_arrays
 from prlib.measured.formats.source import Request, Source, all_at_once
+from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
 

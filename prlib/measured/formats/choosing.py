@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from prlib.checks import Shape
 from prlib.measured.formats.source import Request, Source, some
+from prlib.plumbing.checks import Shape
 
 Shapes = dict[str, Shape]
 USUAL_NAMES = {

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from prlib import checks
 from prlib.measured.formats.source import Request, Source, all_at_once, in_memory, stacked
 from prlib.measured.pixels import Why
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 

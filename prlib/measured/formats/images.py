@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from prlib import checks
 from prlib.measured.formats.detectors import below_cutoff
 from prlib.measured.formats.source import Request, Source, all_at_once, stacked
 from prlib.measured.pixels import Pixels, Why
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prlib import checks
 from prlib.measured.pixels import Box, Pixels, Why
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 

@@ -8,8 +8,8 @@ from collections import Counter
 
 import numpy as np
 
-from prlib import checks
 from prlib.measured.formats.source import Request, Source, in_memory
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 Rows = dict[int, list[str]]  # the cells of each line, by its number

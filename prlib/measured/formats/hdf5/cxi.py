@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 
-from prlib import checks
 from prlib.measured.formats.choosing import last, pick
 from prlib.measured.formats.hdf5 import nexus
 from prlib.measured.formats.hdf5.tree import Tree, word
 from prlib.measured.formats.source import Source, in_memory
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 # Invalid, saturated, hot, dead, shadowed, bad, missing, noisy. Other bits do not mark bad pixels.

@@ -15,14 +15,14 @@ import papermill
 from nbclient.exceptions import DeadKernelError
 from traitlets.config import Config
 
-from prlib.files import replacing
+from prlib.cli.audit import audit
 from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS
-from prlib.lab.audit import audit
 from prlib.lab.parameters import assigned_names
+from prlib.plumbing.files import replacing
 
 # Four trials are the fewest with which a curve can contradict the stored one decisively.
-QUICK = {"trials": 4, "long_trials": 4, "long_steps": 100}
-QUICK_BEYOND = {"trials": 2, "steps": 3}  # for every such parameter of the later notebooks
+QUICK = {"trials": 4, "long_steps": 100}  # for every parameter whose name ends so
+QUICK_BEYOND = {"trials": 2, "steps": 3}  # the same for the later notebooks
 FIRST_BEYOND = 10
 
 
@@ -118,12 +118,8 @@ def make_figures(
             print(f"[{i}/{len(notebooks)}] {notebook.name}", flush=True)
             staged, began = Path(scratch, notebook.stem), time.monotonic()
             values = {"out": str(staged), "store": list(map(str, stores)), "quick": quick, **where}
-            if quick and int(notebook.name[:2]) < FIRST_BEYOND:
-                values |= QUICK
-            elif quick and "store" in names:
-                values |= {
-                    n: v for end, v in QUICK_BEYOND.items() for n in names if n.endswith(end)
-                }
+            if quick:
+                values |= _reduced(notebook, names)
             if trials and "store" in names:
                 values |= {name: trials for name in names if name.endswith("trials")}
             execute(notebook, {k: v for k, v in (values | chosen).items() if k in names})
@@ -142,6 +138,14 @@ def make_figures(
             kept = stores[0].rename(out / time.strftime("fresh-trials-%Y%m%d-%H%M%S"))
             print(f"The fresh trials are in {kept}")
         return not result.disagreeing
+
+
+def _reduced(notebook: Path, names: set[str]) -> dict[str, int]:
+    """The parameters that make a quick run of this notebook small."""
+    ends = QUICK
+    if int(notebook.name[:2]) >= FIRST_BEYOND:
+        ends = QUICK_BEYOND if "store" in names else {}
+    return {name: value for end, value in ends.items() for name in names if name.endswith(end)}
 
 
 def refresh(notebook: Path) -> None:

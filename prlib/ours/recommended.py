@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prlib import checks
 from prlib.algorithms import ER, HIO, StridingHIO
 from prlib.metrics import Measures
-from prlib.polish import Polish, Polishing
+from prlib.ours.polish import Polish, Polishing
+from prlib.plumbing import checks
 from prlib.problem import Array
 from prlib.schedule import Plan, Steered, Step, Stretch
 

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
-import joblib
-
-from prlib import checks
+from prlib.plumbing import checks
 
 T = TypeVar("T")
 
@@ -19,6 +17,8 @@ def as_finished(
     if scheduler:
         yield from _on_cluster(job, numbers, scheduler)
         return
+    import joblib  # slow to import
+
     workers = joblib.cpu_count() if workers is None else checks.count("workers", workers, 1)
     # Memory-mapped arguments would leave files behind after a kill.
     with joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):

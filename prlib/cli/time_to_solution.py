@@ -10,8 +10,8 @@ import numpy as np
 from prlib import metrics, specimens
 from prlib.lab import paper
 from prlib.lab.bench import print_table
+from prlib.ours.recommended import RECOMMENDED
 from prlib.problem import Array, Problem
-from prlib.recommended import RECOMMENDED
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
 from prlib.trials import THRESHOLD, run_trial

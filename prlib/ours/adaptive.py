@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle
 
-from prlib import checks
 from prlib.algorithms import ER, HIO, RAAR
 from prlib.metrics import Measures
+from prlib.plumbing import checks
 from prlib.problem import Array
 from prlib.schedule import Block, Plan, Steered, Step
 

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 import sys
 import types
 from typing import Any
@@ -87,7 +88,7 @@ def _contents(thing: Any, names: tuple[str, ...], seen: set[int]) -> Any:
         return each([thing.py_func])
     named = isinstance(thing, types.FunctionType | types.ModuleType | type)
     if named and (id(thing) in seen or _from_library(thing)):
-        return getattr(thing, "__module__", None), thing.__name__
+        return _unmoved(getattr(thing, "__module__", None)), _unmoved(thing.__name__)
     if named:
         seen.add(id(thing))
     if isinstance(thing, types.FunctionType):
@@ -110,6 +111,11 @@ def _contents(thing: Any, names: tuple[str, ...], seen: set[int]) -> Any:
         seen.add(id(thing))
         return each([type(thing), vars(thing)])
     return thing
+
+
+def _unmoved(name: str | None) -> str | None:
+    """A module's name without its folder in prlib, so that moving it orphans no stored trial."""
+    return name and re.sub(r"^prlib\.(ours|plumbing)\.", "prlib.", name)
 
 
 def _names(code: types.CodeType) -> tuple[str, ...]:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from prlib.files import PathLike, replacing
-from prlib.fingerprint import digest, same_data
+from prlib.plumbing.files import PathLike, replacing
+from prlib.plumbing.fingerprint import digest, same_data
 
 FORMAT = 1
 MARKER = "FORMAT"

@@ -3,8 +3,7 @@
 import argparse
 import logging
 import sys
-
-from prlib.measured import load, notation, phasing, reconstruct, saving
+from typing import Any
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("input").add_argument
-    add("--support", metavar="FILE", help="not 0 where the object may lie (default: shrinkwrap)")
+    add(
+        "--support",
+        metavar="FILE",
+        help="not 0 where the object may lie (default: found from the data)",
+    )
     add("--mask", metavar="FILE", help="not 0 where a pixel is bad")
     add("--invert-mask", action="store_true", help="the mask marks the good pixels")
     add("--amplitudes", action="store_const", const=True, help="the values are not intensities")
@@ -36,16 +39,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--peak", metavar="[Z,]Y,X", type=pixel, help="the pixel to centre on, counted from 0")
 
     add = parser.add_argument_group("reconstruction").add_argument
-    add("--schedule", metavar="TEXT", help=f'one step, such as "{notation.EXAMPLE}"')
-    add("--steps", metavar="N", type=int, default=phasing.STEPS, help="default: %(default)s")
-    add("--trials", metavar="N", type=int, default=phasing.TRIALS, help="starts (%(default)s)")
+    add("--schedule", metavar="TEXT", help='one step, such as "2*(HIO(50, nu=0.5) + ER(20))"')
+    add("--steps", metavar="N", type=int, help="steps in each start")
+    add("--trials", metavar="N", type=int, default=8, help="starts (%(default)s)")
     add("--seed", metavar="N", type=int, default=0, help="default: %(default)s")
     add("--constraint", choices=["real", "positive"], help="default: the object is complex")
+    add(
+        "--tighten",
+        action="store_true",
+        help="the support is only an outer bound: find the true one inside it",
+    )
     add(
         "--shrinkwrap",
         metavar="THRESHOLD",
         type=float,
-        help=f"default: {phasing.THRESHOLD} without a support, and off with one",
+        help="classic shrinkwrap at this threshold, in place of the support finder",
     )
     add("--workers", metavar="N", type=int, help="default: all cores")
 
@@ -63,6 +71,8 @@ def sides(text: str) -> int | tuple[int, ...]:
 
 
 def run(arguments: argparse.Namespace) -> int | None:
+    from prlib.measured import load, notation, reconstruct, saving
+
     a = arguments
     # A damaged file gets one line, which is ours.
     for library in ("fabio", "imagecodecs", "tifffile"):
@@ -85,15 +95,18 @@ def run(arguments: argparse.Namespace) -> int | None:
     )
     path, picture = saving.targets(a.output, pattern.files)
     _say(repr(pattern))
+    given: dict[str, Any] = {} if a.steps is None else {"steps": a.steps}
+    if a.tighten:
+        given["tighten"] = True
     result = reconstruct(
         pattern,
         step,
-        steps=a.steps,
         trials=a.trials,
         seed=a.seed,
         constraint=a.constraint,
         shrinkwrap=a.shrinkwrap,
         workers=a.workers,
+        **given,
     )
     result.save(path)
     _say(f"{result!r}\nWrote {path} and {picture}.")

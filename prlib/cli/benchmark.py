@@ -15,7 +15,7 @@ import scipy.fft
 
 from prlib import objects, specimens
 from prlib.algorithms import HIO, DifferenceMap, Polynomial
-from prlib.lab import time_to_solution
+from prlib.cli import time_to_solution
 from prlib.lab.bench import print_table
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver, reconstruct

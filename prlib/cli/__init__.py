@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from prlib import __version__
+from prlib.cli import reconstruct
 from prlib.lab import NOTEBOOKS
-from prlib.measured import command as reconstruct
 
 Arguments = argparse.Namespace
 
 
 def figures(arguments: Arguments) -> int:
     """Run the notebooks, and write their figures."""
-    from prlib.lab import runner
+    from prlib.cli import runner
 
     agreed = runner.make_figures(
         runner.select(arguments.numbers, arguments.notebooks),
@@ -45,7 +45,7 @@ def notebooks(arguments: Arguments) -> None:
 
 def refresh(arguments: Arguments) -> None:
     """Rerun notebooks, and save their new outputs in them."""
-    from prlib.lab import runner
+    from prlib.cli import runner
 
     for notebook in runner.select(arguments.numbers, arguments.notebooks):
         print(notebook.name, flush=True)
@@ -54,7 +54,7 @@ def refresh(arguments: Arguments) -> None:
 
 def benchmark(arguments: Arguments) -> None:
     """Time prlib against solvephase, plain loops and the bare FFT."""
-    from prlib.lab.benchmark import report
+    from prlib.cli.benchmark import report
 
     report(arguments.quick)
 

@@ -1,0 +1,1 @@
+"""What holds no phase retrieval: input checks, files, the store of trials, and workers."""
