@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # which loads scipy.fft only when it is first used
 from numpy.typing import ArrayLike, NDArray
 
-from prlib.plumbing import checks
+from prlib.plumbing import checks, console
 
 Array = NDArray[Any]
 
@@ -74,6 +74,7 @@ class Problem:
             )
         return reasons
 
+    @console.for_printing
     def __repr__(self) -> str:
         size = " × ".join(map(str, self.shape))
         return (

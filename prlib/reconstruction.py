@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from prlib import metrics
 from prlib.metrics import Measures
 from prlib.ours.recommended import RECOMMENDED, or_recommended
-from prlib.plumbing import checks
+from prlib.plumbing import checks, console
 from prlib.problem import Array, Problem
 from prlib.schedule import Plan, Step, Stretch
 
@@ -155,6 +155,7 @@ class Run:
     delta: Array
     kept: int = -1
 
+    @console.for_printing
     def __repr__(self) -> str:
         phi = "" if self.phi is None else f"φ = {self.phi[self.kept]:.2f}°, "
         epsilon = self.epsilon[self.kept]

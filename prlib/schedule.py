@@ -11,7 +11,7 @@ import numpy as np
 
 from prlib.metrics import Measures
 from prlib.operators import Operator
-from prlib.plumbing import checks
+from prlib.plumbing import checks, console
 from prlib.problem import Array
 
 if TYPE_CHECKING:
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 class Step(ABC):
     """What a reconstruction does between two measurements: a block, or a schedule of them."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "__str__" in vars(cls):  # most hold a β
+            cls.__str__ = console.for_printing(cls.__str__)  # type: ignore[assignment,method-assign]
 
     @property
     @abstractmethod

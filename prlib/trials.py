@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from prlib.ours.recommended import or_recommended
-from prlib.plumbing import checks, fingerprint, parallel
+from prlib.plumbing import checks, console, fingerprint, parallel
 from prlib.plumbing.files import PathLike
 from prlib.plumbing.store import Store, Trial
 from prlib.problem import Array, Problem
@@ -82,6 +82,7 @@ class Study:
         """The three quartiles of the final φ. A trial that diverged counts as 90°."""
         return np.quantile(np.nan_to_num(self.final_phi, nan=90), [0.25, 0.5, 0.75])
 
+    @console.for_printing
     def __repr__(self) -> str:
         low, high = wilson(self.solved, self.trials)
         median = f", median step {self.median_of_all:g}" if self.median_of_all < np.inf else ""
@@ -147,7 +148,7 @@ def run_trials(
 
     Trial k depends on `seed` and k alone. `store` is a folder that keeps each trial as it
     finishes; of several folders, all are read and the first is written. The trials run on
-    `workers` cores (all by default), or on the Dask cluster whose address is `scheduler`.
+    `workers` cores (by default all that memory allows), or on the Dask cluster at `scheduler`.
     With `align`, a shifted or twinned estimate counts as the object. With `keep="best"`, a trial
     is read out at its step with the lowest ε so far, whatever its schedule.
     """
@@ -177,6 +178,8 @@ def run_trials(
 
     done = answering([trial for kept in stores for trial in kept.read()], steps)
     lacking = [k for k in range(trials) if k not in done]
+    if lacking and workers is None:
+        workers = parallel.affordable_workers(problem.support.size)
     job = partial(run_trial, problem, step, steps=steps, **options)  # type: ignore[arg-type]
     with (
         progress_bar(len(lacking), str(step), "trial", progress) as bar,

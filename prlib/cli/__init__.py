@@ -12,6 +12,7 @@ from typing import Any
 from prlib import __version__
 from prlib.cli import reconstruct
 from prlib.lab import NOTEBOOKS
+from prlib.plumbing import console
 
 Arguments = argparse.Namespace
 
@@ -85,7 +86,7 @@ def parser() -> argparse.ArgumentParser:
     add("numbers", **numbers)
     add("--out", type=Path, metavar="DIR", help="default: figures, or quick-run with --quick")
     add("--trials", type=_positive, metavar="N", help="trials a curve")
-    add("--workers", type=_positive, metavar="N", help="default: all cores")
+    add("--workers", type=_positive, metavar="N", help="default: all that memory allows")
     add("--fresh", action="store_true", help="recompute all trials, and compare with the store")
     add("--quick", action="store_true", help="--fresh with few trials and a short Fig. 5")
     add("--scheduler", metavar="ADDRESS", help="run the trials on this Dask cluster")
@@ -131,6 +132,7 @@ def _literal(text: str) -> Any:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    console.spell_output()
     arguments = parser().parse_args(argv)
     warnings.formatwarning = lambda message, *_, **__: f"prlib: warning: {message}\n"
     try:

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import sys
 from typing import Any
 
 
@@ -55,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="classic shrinkwrap at this threshold, in place of the support finder",
     )
-    add("--workers", metavar="N", type=int, help="default: all cores")
+    add("--workers", metavar="N", type=int, help="default: all that memory allows")
 
 
 def _british(word: str) -> str:
@@ -94,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int | None:
         saturation=a.saturation,
     )
     path, picture = saving.targets(a.output, pattern.files)
-    _say(repr(pattern))
+    print(pattern, flush=True)
     given: dict[str, Any] = {} if a.steps is None else {"steps": a.steps}
     if a.tighten:
         given["tighten"] = True
@@ -109,11 +108,5 @@ def run(arguments: argparse.Namespace) -> int | None:
         **given,
     )
     result.save(path)
-    _say(f"{result!r}\nWrote {path} and {picture}.")
+    print(f"{result!r}\nWrote {path} and {picture}.")
     return 130 if result.interrupted else None
-
-
-def _say(text: str) -> None:
-    """Print, even where the output's code page has no ε."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

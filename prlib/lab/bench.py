@@ -11,6 +11,7 @@ from tabulate import tabulate
 from prlib import plots
 from prlib.lab import STORED_TRIALS
 from prlib.lab.parameters import refuse_unknown_parameters
+from prlib.plumbing.console import printable
 from prlib.plumbing.files import PathLike, replacing
 from prlib.problem import Problem
 from prlib.schedule import Step
@@ -71,7 +72,8 @@ class Bench:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    print(tabulate(list(rows), headers, disable_numparse=True), end="\n\n")
+    top, *body = ([printable(c) if isinstance(c, str) else c for c in r] for r in (headers, *rows))
+    print(tabulate(body, top, disable_numparse=True), end="\n\n")
 
 
 def print_grid(

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike, NDArray
+
+from prlib.plumbing import memory
 
 T = TypeVar("T")
 Shape = tuple[int, ...]
@@ -39,8 +40,8 @@ def choice(name: str, value: T, options: Sequence[Any]) -> T:
 
 
 def pixel_limit() -> int:
-    """The most pixels that this machine's memory can reconstruct."""
-    return max(256**3, psutil.virtual_memory().total // BYTES_PER_PIXEL)
+    """The most pixels that can be reconstructed in the memory of this machine, job or container."""
+    return max(256**3, memory.limit() // BYTES_PER_PIXEL)
 
 
 def fits_in_memory(name: str, shape: Shape) -> None:

@@ -1,52 +1,104 @@
-"""Running independent jobs on this machine's cores or on a Dask cluster."""
+"""Running independent jobs on this machine's cores, or handing them to a Dask cluster."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TypeVar
 
-from prlib.plumbing import checks
+from prlib.plumbing import checks, memory
 
 T = TypeVar("T")
+BYTES_PER_WORKER = 2**28  # Python, SciPy and Numba, before any data
+
+
+class WorkerLostError(ChildProcessError):
+    """Workers kept dying. All the results that could be had have been yielded."""
+
+
+class _DeathError(Exception):
+    """One worker died, which takes its whole pool down."""
+
+
+def affordable_workers(pixels: int) -> int:
+    """A worker a core, as far as each has the memory to reconstruct so many pixels."""
+    import joblib  # slow to import
+
+    each = BYTES_PER_WORKER + pixels * checks.BYTES_PER_PIXEL
+    return max(1, min(joblib.cpu_count(), memory.limit() // each))
 
 
 def as_finished(
     job: Callable[[int], T], numbers: Sequence[int], workers: int | None, scheduler: str | None
 ) -> Generator[T, None, None]:
-    """Yield `job(k)` for each k of `numbers`, in the order in which they finish."""
+    """Yield `job(k)` for each k of `numbers`, in the order in which they finish.
+
+    The jobs of a worker that dies run again. If that does not help, `WorkerLostError` is raised.
+    """
     if not numbers:
         return
     if scheduler:
-        yield from _on_cluster(job, numbers, scheduler)
+        try:
+            from prlib.plumbing import cluster
+        except ImportError:
+            raise ValueError("a scheduler needs Dask; install prlib's `dask` extra") from None
+        yield from cluster.as_finished(job, numbers, scheduler)
         return
-    import joblib  # slow to import
+    workers = affordable_workers(0) if workers is None else checks.count("workers", workers, 1)
+    if workers == 1:
+        yield from map(job, numbers)
+    else:
+        yield from _despite_deaths(job, numbers, workers)
 
-    workers = joblib.cpu_count() if workers is None else checks.count("workers", workers, 1)
+
+def _despite_deaths(job: Callable[[int], T], numbers: Sequence[int], workers: int) -> Iterator[T]:
+    """One death may be an accident. More suggest a lack of memory, so each halves the workers."""
+    from prlib.plumbing.progress import tell
+
+    left, again = dict.fromkeys(numbers), False
+    while workers > 1:
+        try:
+            for k, result in _in_processes(job, list(left), workers):
+                del left[k]
+                yield result
+            return
+        except _DeathError:
+            workers, again = min(workers, len(left)) // 2 if again else workers, True
+            tell(f"a worker died; going on with the {len(left)} runs left, {workers or 1} at once")
+    yield from _one_by_one(job, list(left))
+
+
+def _one_by_one(job: Callable[[int], T], numbers: Sequence[int]) -> Iterator[T]:
+    """Pass over a job that dies even alone, and give up when two in a row do."""
+    left, in_a_row = len(numbers), 0
+    for k in numbers:
+        try:
+            # For one worker joblib would use this process, whose death loses everything.
+            ((_, result),) = _in_processes(job, [k], workers=2)
+        except _DeathError:
+            if (in_a_row := in_a_row + 1) == 2:
+                break
+        else:
+            left, in_a_row = left - 1, 0
+            yield result
+    if left:
+        raise WorkerLostError(
+            f"a worker died even when it ran alone, which leaves {left} of the runs unfinished; "
+            "the usual cause is too little memory, so allow more or use smaller data (--crop)"
+        )
+
+
+def _in_processes(
+    job: Callable[[int], T], numbers: Sequence[int], workers: int
+) -> Iterator[tuple[int, T]]:
+    import joblib
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
     # Memory-mapped arguments would leave files behind after a kill.
     with joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
         pool = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-        results = pool(joblib.delayed(job)(k) for k in numbers)
-    yield from results
-
-
-def _on_cluster(
-    job: Callable[[int], T], numbers: Sequence[int], scheduler: str
-) -> Generator[T, None, None]:
     try:
-        import distributed
-    except ImportError:
-        raise ValueError("a scheduler needs Dask; install prlib's `dask` extra") from None
-    import dask
-
-    try:
-        client = distributed.Client(scheduler, set_as_default=False)
-    except OSError:
-        raise ValueError(f"no Dask scheduler answers at {scheduler}; check the address") from None
-    with client:
-        # As a task, unlike scattered data, the problem survives the loss of any worker.
-        shared = client.compute(dask.delayed(job, traverse=False))
-        futures = client.map(_call, [shared] * len(numbers), numbers, pure=False)
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield future.result()
+        yield from pool(joblib.delayed(_numbered)(job, k) for k in numbers)
+    except TerminatedWorkerError:
+        raise _DeathError from None
 
 
-def _call(job: Callable[[int], T], k: int) -> T:
-    return job(k)
+def _numbered(job: Callable[[int], T], k: int) -> tuple[int, T]:
+    return k, job(k)

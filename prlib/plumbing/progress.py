@@ -1,10 +1,10 @@
-"""Progress bars that reach the reader without entering a notebook's saved output."""
+"""Progress bars and notices that reach the reader without entering a notebook's saved output."""
 
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager, nullcontext
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
@@ -20,11 +20,28 @@ def progress_bar(total: int, label: str, unit: str, show: bool = True) -> Iterat
             from tqdm import notebook
 
             bar, options["leave"] = notebook.tqdm, False
-        elif "ipykernel" in sys.modules:
-            # A headless kernel keeps a copy of the terminal's stream from before it captures it.
-            terminal = getattr(sys.stderr, "_original_stdstream_copy", None) or 2
-            stream = open(terminal, "w", encoding="utf-8", closefd=False)  # noqa: SIM115
-            options["file"] = stack.enter_context(stream)
+        elif _headless():
+            options["file"] = stack.enter_context(_terminal())
         if bar is tqdm and not (options.get("file") or sys.stderr).isatty():
             options["mininterval"] = 5  # a log keeps every redraw
         yield stack.enter_context(bar(**options))
+
+
+def tell(news: str) -> None:
+    """Say at once why a run is held up."""
+    with _terminal() if _headless() else nullcontext(sys.stderr) as stream:
+        tqdm.write(f"prlib: {news}", file=stream)
+        stream.flush()
+    if _headless():
+        print(f"prlib: {news}")  # an editor's kernel looks headless, and shows only the cell
+
+
+def _headless() -> bool:
+    in_kernel = type(sys.stderr).__module__.startswith("ipykernel.")
+    return in_kernel and "JPY_SESSION_NAME" not in os.environ
+
+
+def _terminal() -> TextIO:
+    """A headless kernel keeps a copy of the terminal's stream from before it captures it."""
+    terminal = getattr(sys.stderr, "_original_stdstream_copy", None) or 2
+    return open(terminal, "w", encoding="utf-8", closefd=False)
