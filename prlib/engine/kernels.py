@@ -3,38 +3,18 @@
 Complex arrays arrive as flat (real, imaginary) pairs, since those loops vectorize.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-import platformdirs
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from prlib.engine.compiling import compiled
 from prlib.problem import Array
 
 UNMEASURED = -1  # stands in for an amplitude, which saves reading a mask
 TILE = 8
-
-
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit`, cached in the user's folder so that nothing is written into the package."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        kernel = numba.njit(error_model="numpy", nogil=True, **options)(function)
-        config: Any = numba.config
-        chosen = config.CACHE_DIR
-        config.CACHE_DIR = chosen or platformdirs.user_cache_dir("prlib")
-        try:
-            kernel.enable_caching()
-        except RuntimeError:  # nowhere to write: compile in every process
-            pass
-        finally:
-            config.CACHE_DIR = chosen
-        return kernel
-
-    return decorate
 
 
 @compiled(inline="always")

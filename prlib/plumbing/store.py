@@ -10,10 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from filelock import FileLock
-
 from prlib.plumbing.files import PathLike, replacing
 from prlib.plumbing.fingerprint import digest, same_data
+from prlib.plumbing.sharing import locked, share
 
 FORMAT = 1
 MARKER = "FORMAT"
@@ -62,16 +61,22 @@ class Store:
 
     def add(self, new: Iterable[Trial]) -> None:
         """Merge trials into the study's file. Other processes may be doing the same."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / ".lock"):
-            if not (self.folder / MARKER).exists():
-                with replacing(self.folder / MARKER) as temporary:
-                    temporary.write_text(f"prlib trials, format {FORMAT}\n", "utf-8")
-            fresh = self.folder / f"{self.key}-{digest(repr(self.sketch), 8)}.csv"
-            path, old = next(iter(self._files()), (fresh, []))
-            merged = {trial[:2]: trial for trial in [*new, *old]}
-            with replacing(path) as temporary:
-                temporary.write_bytes(self._text(sorted(merged.values())).encode())
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with locked(self.folder):
+                self._merge(new)
+        except OSError as error:
+            remedy = "put that right and run again, or choose another store"
+            message = f"no trial can be added to {self.folder}: {error.strerror or error}; {remedy}"
+            raise OSError(error.errno, message) from None
+
+    def _merge(self, new: Iterable[Trial]) -> None:
+        if not (self.folder / MARKER).exists():
+            _write(self.folder / MARKER, f"prlib trials, format {FORMAT}\n")
+        fresh = self.folder / f"{self.key}-{digest(repr(self.sketch), 8)}.csv"
+        path, old = next(iter(self._files()), (fresh, []))
+        merged = {trial[:2]: trial for trial in [*new, *old]}
+        _write(path, self._text(sorted(merged.values())))
 
     def _text(self, trials: list[Trial]) -> str:
         lines = [
@@ -106,6 +111,12 @@ def files(folder: PathLike, pattern: str = "*.csv", writable: bool = False) -> I
         _, *rows, _, about = body.splitlines()
         trials = [_trial(*row) for row in csv.reader(rows)]
         yield File(path, trials, **json.loads(about.removeprefix("# ")))
+
+
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())
+        share(temporary)
 
 
 def _trial(trial: str, steps: str, success: str, phi: str, epsilon: str, chi: str) -> Trial:
