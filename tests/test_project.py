@@ -24,7 +24,17 @@ ALL_NOTEBOOKS = sorted(NOTEBOOKS.glob("*.ipynb"))
 def test_conda_installs_what_pip_does():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
     wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["lab"]
-    assert listed[:-2] == ["python" + PROJECT["requires-python"], *wanted]
+    everywhere = [requirement.partition(";")[0] for requirement in wanted]
+    assert listed[:-2] == ["python" + PROJECT["requires-python"], *everywhere]
+
+
+@pytest.mark.parametrize(
+    ("system", "release", "wanted"),
+    [("darwin", "22.6.0", False), ("darwin", "23.0.0", True), ("linux", "6.22.1-generic", True)],
+)
+def test_pyfftw_is_left_out_only_where_it_has_no_wheel(system, release, wanted):
+    (pyfftw,) = (r for r in map(Requirement, PROJECT["dependencies"]) if r.name == "pyfftw")
+    assert pyfftw.marker.evaluate({"sys_platform": system, "platform_release": release}) == wanted
 
 
 def test_every_dependency_is_pinned():

@@ -6,7 +6,8 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from prlib.plumbing.files import replacing
 QUICK = {"trials": 4, "long_steps": 100}  # for every parameter whose name ends so
 QUICK_BEYOND = {"trials": 2, "steps": 3}  # the same for the later notebooks
 FIRST_BEYOND = 10
+SOCKET_FOLDER = 80  # bytes, as the whole path of a socket may have only 103
 
 
 def select(numbers: Sequence[int], folder: Path = NOTEBOOKS) -> list[Path]:
@@ -47,17 +49,18 @@ def execute(notebook: Path, parameters: dict[str, Any]) -> Any:
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, before the user's
     os.environ.pop("JPY_SESSION_NAME", None)  # headless, even from a terminal in JupyterLab
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    with tempfile.TemporaryDirectory() as folder:
+    # As in JupyterLab, a notebook can import the modules beside it.
+    beside = f"__import__('sys').path.insert(0, {str(notebook.resolve().parent)!a})"
+    flags = ["--IPKernelApp.log_level=CRITICAL", f"--IPKernelApp.exec_lines={beside}"]
+    with tempfile.TemporaryDirectory() as folder, _transport() as transport:
         copy = Path(folder, "run.ipynb")
         # Papermill would take braces in a path for a template.
         copy.write_bytes(notebook.read_bytes())
-        # A socket in a private folder, unlike a port, is closed to the machine's other users.
-        transport = {"transport": "ipc", "ip": str(Path(folder, "k"))} if os.name == "posix" else {}
         died = False
         try:
             papermill.execute_notebook(
                 copy, copy, parameters, kernel_name="python3", progress_bar=False,
-                coalesce_streams=True, extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                coalesce_streams=True, extra_arguments=flags,
                 config=Config({"KernelManager": transport}),
             )  # fmt: skip
         except (papermill.PapermillExecutionError, DeadKernelError) as error:
@@ -79,6 +82,17 @@ def execute(notebook: Path, parameters: dict[str, Any]) -> Any:
                 print(output.text, end="", file=sys.stderr)
     done.cells = own
     return done
+
+
+@contextmanager
+def _transport() -> Iterator[dict[str, str]]:
+    """A socket in a private folder, which unlike a port is closed to the machine's other users."""
+    for parent in (tempfile.gettempdir(), "/tmp") if os.name == "posix" else ():
+        if len(os.fsencode(parent)) <= SOCKET_FOLDER and os.access(parent, os.W_OK):
+            with tempfile.TemporaryDirectory(dir=parent) as folder:
+                yield {"transport": "ipc", "ip": str(Path(folder, "k"))}
+            return
+    yield {}
 
 
 def _added_by_papermill(cell: Any) -> bool:
