@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from prlib import plots
-from prlib.files import PathLike, replacing
 from prlib.lab import STORED_TRIALS
 from prlib.lab.parameters import refuse_unknown_parameters
+from prlib.plumbing.console import printable
+from prlib.plumbing.files import PathLike, replacing
 from prlib.problem import Problem
 from prlib.schedule import Step
 from prlib.trials import Study, run_trials, wilson
@@ -71,7 +72,8 @@ class Bench:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    print(tabulate(list(rows), headers, disable_numparse=True), end="\n\n")
+    top, *body = ([printable(c) if isinstance(c, str) else c for c in r] for r in (headers, *rows))
+    print(tabulate(body, top, disable_numparse=True), end="\n\n")
 
 
 def print_grid(

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from prlib import __version__
+from prlib.cli import reconstruct
 from prlib.lab import NOTEBOOKS
-from prlib.measured import command as reconstruct
+from prlib.plumbing import console
 
 Arguments = argparse.Namespace
 
 
 def figures(arguments: Arguments) -> int:
     """Run the notebooks, and write their figures."""
-    from prlib.lab import runner
+    from prlib.cli import runner
 
     agreed = runner.make_figures(
         runner.select(arguments.numbers, arguments.notebooks),
@@ -45,7 +46,7 @@ def notebooks(arguments: Arguments) -> None:
 
 def refresh(arguments: Arguments) -> None:
     """Rerun notebooks, and save their new outputs in them."""
-    from prlib.lab import runner
+    from prlib.cli import runner
 
     for notebook in runner.select(arguments.numbers, arguments.notebooks):
         print(notebook.name, flush=True)
@@ -54,7 +55,7 @@ def refresh(arguments: Arguments) -> None:
 
 def benchmark(arguments: Arguments) -> None:
     """Time prlib against solvephase, plain loops and the bare FFT."""
-    from prlib.lab.benchmark import report
+    from prlib.cli.benchmark import report
 
     report(arguments.quick)
 
@@ -85,7 +86,7 @@ def parser() -> argparse.ArgumentParser:
     add("numbers", **numbers)
     add("--out", type=Path, metavar="DIR", help="default: figures, or quick-run with --quick")
     add("--trials", type=_positive, metavar="N", help="trials a curve")
-    add("--workers", type=_positive, metavar="N", help="default: all cores")
+    add("--workers", type=_positive, metavar="N", help="default: all that memory allows")
     add("--fresh", action="store_true", help="recompute all trials, and compare with the store")
     add("--quick", action="store_true", help="--fresh with few trials and a short Fig. 5")
     add("--scheduler", metavar="ADDRESS", help="run the trials on this Dask cluster")
@@ -131,6 +132,7 @@ def _literal(text: str) -> Any:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    console.spell_output()
     arguments = parser().parse_args(argv)
     warnings.formatwarning = lambda message, *_, **__: f"prlib: warning: {message}\n"
     try:
