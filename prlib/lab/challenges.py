@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from prlib import checks
 from prlib.measured.simulation import Simulation
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 KINDS = (
