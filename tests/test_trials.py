@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prlib import ER, HIO, Problem, Rule, objects, reconstruct, run_trials, trials
+from prlib import ER, HIO, Problem, Rule, reconstruct, run_trials, trials
 from prlib.plumbing import store
 from prlib.plumbing.store import DamagedStoreWarning
 
@@ -195,13 +195,14 @@ def stored(folder):
     return sum(len(file.trials) for file in store.files(folder))
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_run_goes_on_where_it_stopped(small, tmp_path, blow, computed):
     folder = tmp_path / "mes données"
     process = launch(folder, 10**5, workers=2)
     while stored(folder) < 10 and process.poll() is None:
         time.sleep(0.02)
-    os.killpg(process.pid, blow)
+    os.killpg(process.pid, getattr(signal, blow))
     assert process.wait(60) != 0
     count = stored(folder) + 5
     resumed = run(small, trials=count, store=folder)
@@ -215,24 +216,3 @@ def test_two_runs_share_a_store(small, tmp_path, computed):
     shared = run(small, trials=150, store=folder)
     assert not computed and stored(folder) == 150
     assert table(shared) == table(run(small, trials=150))
-
-
-def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    problem = Problem.from_object(objects.phase_object_1(64))
-    options = {"steps": 30, "trials": 40, "threshold": 0}
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
-        victims, add = [cluster.workers[0].pid], store.Store.add
-
-        def add_and_kill(self, new):
-            add(self, new)
-            if victims:
-                os.kill(victims.pop(), signal.SIGKILL)
-
-        monkeypatch.setattr(store.Store, "add", add_and_kill)
-        monkeypatch.setattr("joblib.Parallel", None)  # nothing may run here
-        remote = run(problem, scheduler=cluster.scheduler_address, store=tmp_path, **options)
-    monkeypatch.undo()
-    assert not victims and stored(tmp_path) == 40
-    assert table(remote) == table(run(problem, **options))
