@@ -27,6 +27,13 @@ def python(*arguments, **options):
     return subprocess.run(command, capture_output=True, encoding="utf-8", **options)
 
 
+def write_notebook(path, *sources):
+    parameters = new_code_cell("out = None", metadata={"tags": ["parameters"]})
+    cells = [parameters, *map(new_code_cell, sources)]
+    about = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    nbformat.write(new_notebook(cells=cells, metadata=about), path)
+
+
 def test_a_fresh_run_really_solves_and_leaves_the_store_alone(tmp_path, capsys):
     before = contents(ROOT / "figures")
     small = ["--trials", "2", "-p", "steps", "20", "-p", "nus", "0,0.5", "-p", "betas", "[0.85]"]
@@ -53,19 +60,25 @@ def test_a_quick_run_catches_a_falsified_store(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("failure", ["1 / 0", "import sys; sys.exit(0)", "import os; os._exit(0)"])
 def test_a_failing_notebook_is_named_and_replaces_nothing(tmp_path, capsys, failure):
-    cells = [
-        new_code_cell("out = None", metadata={"tags": ["parameters"]}),
-        new_code_cell("import os; os.makedirs(out); open(out + '/fig1.png', 'w').close()"),
-        new_code_cell(failure),
-        new_code_cell("1"),
-    ]
-    about = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
-    nbformat.write(new_notebook(cells=cells, metadata=about), tmp_path / "01_bad.ipynb")
+    draw = "import os; os.makedirs(out); open(out + '/fig1.png', 'w').close()"
+    write_notebook(tmp_path / "01_bad.ipynb", draw, failure, "1")
     (tmp_path / "fig1.png").write_text("whole")
     before = contents(tmp_path)
     assert main(["figures", "--notebooks", str(tmp_path), "--out", str(tmp_path)]) == 1
     assert "01_bad.ipynb failed in cell 3" in capsys.readouterr().err
     assert contents(tmp_path) == before
+
+
+def test_a_notebook_imports_its_neighbour_under_a_long_tmpdir(tmp_path):
+    folder, scratch = tmp_path / "l'été, {1}", tmp_path / ("long" * 27)
+    folder.mkdir()
+    scratch.mkdir()
+    (folder / "mine.py").write_text("NAME = 'proof'")
+    write_notebook(folder / "01_own.ipynb", "import mine; open(mine.NAME, 'w').close()")
+    options = {"cwd": tmp_path, "env": os.environ | {"TMPDIR": str(scratch)}}
+    done = python("-m", "prlib", "figures", "--notebooks", folder.name, "--out", "out", **options)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "proof").exists() and not list(scratch.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def refresh(arguments: Arguments) -> None:
         runner.refresh(notebook)
 
 
-def benchmark(arguments: Arguments) -> None:
+def run_benchmark(arguments: Arguments) -> None:
     """Time prlib against solvephase, plain loops and the bare FFT."""
     from prlib.cli.benchmark import report
 
@@ -112,7 +112,8 @@ def parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="default: notebooks",
     )
-    command(benchmark).add_argument("--quick", action="store_true", help="small sizes only")
+    add = command(run_benchmark, "benchmark").add_argument  # `benchmark` is a module here
+    add("--quick", action="store_true", help="small sizes only")
     return top
 
 
@@ -139,6 +140,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return arguments.run(arguments) or 0
     except (ValueError, OSError) as error:
         print(f"prlib: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("prlib: out of memory; allow more, or use fewer --workers or --crop", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("prlib: interrupted", file=sys.stderr)

@@ -33,8 +33,9 @@ LOST = (CancelledError, TimeoutError, distributed.comm.CommClosedError)
 def edition() -> str:
     """This prlib, by its source, since code can change under one version number."""
     package = Path(prlib.__file__).parent
-    # A name that is no module's, as in .ipynb_checkpoints, is an editor's copy.
-    sources = (path for path in package.rglob("*.py") if path.stem.isidentifier())
+    # An editor's copies have names that no module can have, and only a wheel has `shipped`.
+    sources = {path for path in package.rglob("*.py") if path.stem.isidentifier()}
+    sources -= {*package.glob("shipped/**/*.py")}
     code = digest("".join(sorted(path.read_text("utf-8") for path in sources)), 8)
     return f"prlib {prlib.__version__} (code {code})"
 
