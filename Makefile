@@ -15,7 +15,7 @@ test: .venv/test.installed .venv/lab.installed .venv/dask.installed
 	$(PY) -m pytest --nbval --nbval-current-env $(ARGS)
 
 lab: .venv/lab.installed
-	$(PY) -m jupyterlab --ip=127.0.0.1 --allow-root \
+	$(PY) -m jupyterlab --ip=127.0.0.1 --allow-root --LabApp.news_url=None \
 		--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb $(ARGS)
 
 benchmark: .venv/benchmark.installed
