@@ -7,7 +7,7 @@ Data flow one way: formats → detector → pattern → starts → consensus →
 Each module loads its heavy libraries on first use, so that `prlib --help` stays quick.
 """
 
-from prlib.measured.consensus import aligned
+from prlib.measured.alignment import aligned
 from prlib.measured.notation import parse_schedule
 from prlib.measured.pattern import Pattern, load
 from prlib.measured.phasing import reconstruct

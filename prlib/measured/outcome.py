@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from prlib.measured.consensus import CLOSE, Verdict
+from prlib.measured.consensus import Verdict
+from prlib.measured.judging import Evidence
 from prlib.measured.pattern import Pattern
 from prlib.problem import Array
 
@@ -26,6 +27,7 @@ class Outcome:
     prtf: tuple[Array, Array] | None
     assumptions: tuple[str, ...]
     settings: dict[str, Any]
+    evidence: Evidence | None = None
 
     @property
     def counts(self) -> Counter[str]:
@@ -46,7 +48,7 @@ class Outcome:
         # A second start must confirm the best, as must most of those that fit as well.
         if self.counts["kept"] <= max(1, self.counts["differs"]):
             return "none"
-        return "close" if self.spread <= CLOSE else "rough"
+        return "close" if self.spread <= 20 else "rough"
 
     @property
     def interrupted(self) -> bool:

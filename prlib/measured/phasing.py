@@ -1,14 +1,16 @@
 """Several random starts in parallel, combined into one result."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from prlib.algorithms import ER
-from prlib.measured import consensus, starts
+from prlib.measured import consensus, finding, judging, starts
+from prlib.measured.alignment import to_middle
 from prlib.measured.notation import parse_schedule
 from prlib.measured.pattern import Pattern
 from prlib.measured.result import Result
@@ -19,7 +21,7 @@ from prlib.problem import Array, Problem, UniquenessWarning
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
 
-STEPS, TRIALS, THRESHOLD = 12, 8, 0.1
+STEPS, TRIALS = 12, 8
 REFIT = ER(10)
 
 
@@ -27,66 +29,68 @@ def reconstruct(
     pattern: Pattern,
     step: Step | str | None = None,
     *,
-    steps: int = STEPS,
+    steps: int | None = None,
     trials: int = TRIALS,
     seed: int = 0,
     constraint: str | None = None,
     shrinkwrap: float | None = None,
+    tighten: bool = False,
     workers: int | None = None,
     progress: bool = True,
 ) -> Result:
-    """Run `step` `steps` times from each of `trials` random starts, and average those that agree.
+    """Reconstruct from each of `trials` random starts, average those that agree, and judge that.
 
-    `constraint` is None, "real" or "positive". Without a support, shrinkwrap finds one.
-    `shrinkwrap` is its threshold, and giving it also tightens a support that the pattern has.
-    After Ctrl-C the result holds the starts that had finished.
+    On a given support a start runs `step` up to `steps` times. Without one it finds a support,
+    in up to `steps` sweeps, and with `tighten` it does so inside the given one. `shrinkwrap` is
+    a threshold, for classic shrinkwrap in the finder's place. `constraint` is None, "real" or
+    "positive". After Ctrl-C the result holds the starts that had finished.
     """
     if not isinstance(pattern, Pattern):
         raise ValueError(f"expected a Pattern, not {type(pattern).__name__}; use measured.load")
-    step = or_recommended(parse_schedule(step) if isinstance(step, str) else step)
+    if tighten and shrinkwrap is not None:
+        raise ValueError("tighten and shrinkwrap are two ways to find the support; choose one")
+    given = pattern.support
+    bound = np.ones(pattern.amplitudes.shape, bool) if given is None else given
+    find = shrinkwrap is None and (bool(tighten) or given is None)
+    if step is not None or not find:
+        step = or_recommended(parse_schedule(step) if isinstance(step, str) else step)
+    if steps is None:
+        steps = finding.usual_sweeps(bound) if find else STEPS
     steps, trials = checks.count("steps", steps, 1), checks.count("trials", trials, 1)
     if (seed := checks.count("seed", seed)) >= 2**63:
         raise ValueError(f"seed must be below 2**63, not {seed}")
     if shrinkwrap is not None and not 0 < checks.number("shrinkwrap", shrinkwrap) < 1:
         raise ValueError(f"shrinkwrap must be a threshold between 0 and 1, not {shrinkwrap!r}")
-    given = pattern.support
-    threshold = float(shrinkwrap) if shrinkwrap else THRESHOLD if given is None else None
+    threshold = float(shrinkwrap) if shrinkwrap else None
     # With the largest amplitude at 1, the scale of the data has no say in anything.
     scale = pattern.amplitudes.max()
     A = pattern.amplitudes / scale
-    first = starts.autocorrelation_support(A, pattern.missing) if given is None else given
-    problem, doubts = _posed(A, first, pattern.missing, constraint)
-    if threshold is None:
+    problem, doubts = _posed(A, bound, pattern.missing, constraint)
+    if fixed := not (find or threshold):
         _warn(doubts)
 
-    options = {"step": step, "steps": steps, "seed": seed, "threshold": threshold, "bound": given}
-    job = partial(starts.run_start, problem, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"step": step, "steps": steps, "find": find, "threshold": threshold}
+    job = partial(starts.run_start, problem, seed=seed, **options)
     finished = _run(job, trials, workers, A.size, progress)
-    if not any(np.isfinite(start.epsilon) for start in finished):
+    if not any(np.isfinite(start.fit.epsilon) for start in finished):
         raise ValueError(f"every start diverged with {step}; choose a gentler schedule")
 
     average, support, verdicts = consensus.combine(finished)
     if given is None:
-        roll = consensus.to_middle(np.abs(average) * support)
+        roll = to_middle(np.abs(average) * support)
         average, support = (np.roll(a, roll, range(A.ndim)) for a in (average, support))
-    if threshold is not None:  # only now is there a support to have doubts about
-        support = support if given is None else support & given
-        problem, doubts = _posed(A, support, pattern.missing, constraint)
+    if not fixed:  # only now is there a support to have doubts about
+        problem, doubts = _posed(A, support & bound, pattern.missing, constraint)
         _warn(doubts)
     several = sum(verdict.status == "kept" for verdict in verdicts) > 1
     # An average of objects that fit does not quite fit: where they differ, it is too faint.
     solver = Solver(problem, start=average * np.exp(-1j * np.angle(average.sum())))
     epsilon = solver.step(REFIT).epsilon
-    settings = {"schedule": repr(step), "steps": steps, "trials": trials, "seed": seed}
-    settings |= {"constraint": constraint, "shrinkwrap": threshold}
-    settings |= {"polish": repr(starts.POLISH), "refit": repr(REFIT)}
-    method = [f"Each start: {steps} steps of {step}, then {starts.POLISH} from its best step."]
-    method.append(f"The average is refitted to the data by {REFIT}.")
-    if threshold is not None:
-        source = "the autocorrelation" if given is None else "the given one"
-        method.append(f"Support by shrinkwrap from {source}, threshold {threshold:g}.")
-    if constraint:
-        method.append(f"The object is taken to be {constraint}.")
+    settings: dict[str, Any] = {"schedule": repr(step) if step else "the support finder's own"}
+    settings |= {"steps": steps, "trials": trials, "seed": seed, "constraint": constraint}
+    settings |= {"shrinkwrap": threshold, "tighten": find and given is not None}
+    settings |= {"polish": repr(finding.POLISH if find else starts.POLISH), "refit": repr(REFIT)}
+    method = _in_words(step, steps, find, threshold, given is not None, constraint)
     return Result(
         pattern=pattern,
         object=solver.estimate.astype(complex) * scale,
@@ -96,7 +100,29 @@ def reconstruct(
         prtf=consensus.prtf(average, problem) if several else None,
         assumptions=(*pattern.assumptions, *method, *(f"Warning: {doubt}." for doubt in doubts)),
         settings=pattern.settings | settings,
+        evidence=judging.gather(problem, finished, None if fixed else bound),
     )
+
+
+def _in_words(
+    step: Step | None,
+    steps: int,
+    find: bool,
+    threshold: float | None,
+    given: bool,
+    constraint: str | None,
+) -> Iterator[str]:
+    if find:
+        where, search = " inside the given one" * given, f", searching with {step}" * bool(step)
+        yield f"Each start finds a support{where}, in up to {steps} sweeps over its size{search}."
+    else:
+        yield f"Each start: up to {steps} steps of {step}, then {starts.POLISH} from its best step."
+    yield f"The average is refitted to the data by {REFIT}."
+    if threshold:
+        source = "the given one" if given else "the autocorrelation"
+        yield f"Support by shrinkwrap from {source}, threshold {threshold:g}."
+    if constraint:
+        yield f"The object is taken to be {constraint}."
 
 
 def _posed(
@@ -114,28 +140,24 @@ def _warn(doubts: list[str]) -> None:
 
 
 def _run(
-    job: Callable[[int], Start], trials: int, workers: int | None, pixels: int, progress: bool
+    job: Callable[..., Start], trials: int, workers: int | None, pixels: int, show: bool
 ) -> list[Start]:
-    import joblib
+    from prlib.plumbing import parallel, progress
 
-    from prlib.plumbing.parallel import as_finished
-    from prlib.plumbing.progress import progress_bar
-
-    if workers is None:  # each needs the memory of one reconstruction
-        workers = min(joblib.cpu_count(), max(1, checks.pixel_limit() // pixels))
+    workers = parallel.affordable_workers(pixels) if workers is None else workers
     workers = min(checks.count("workers", workers, 1), trials)
     finished: list[Start] = []
     try:
-        with (
-            warnings.catch_warnings(),
-            progress_bar(trials, "reconstructing", "start", progress) as bar,
-            closing(as_finished(job, range(trials), workers, None)) as running,
-        ):
+        with warnings.catch_warnings(), progress.watched(trials, "reconstructing", "start", show) as board:
             warnings.filterwarnings("ignore", module="joblib")  # it regrets the cancelled starts
-            for start in running:
-                finished.append(start)
-                bar.update()
-    except KeyboardInterrupt:
+            job = partial(job, board=board)
+            with closing(parallel.as_finished(job, range(trials), workers, None)) as running:
+                for start in running:
+                    finished.append(start)
+                    board.write(start.number, 1, start.fit.epsilon)
+    except (KeyboardInterrupt, parallel.WorkerLostError) as stop:
         if not finished:
             raise
+        if isinstance(stop, parallel.WorkerLostError):
+            progress.tell(str(stop))
     return finished

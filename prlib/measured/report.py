@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from prlib import plots
-from prlib.measured.consensus import to_middle
+from prlib.measured.alignment import to_middle
 from prlib.measured.outcome import Outcome
 from prlib.measured.pixels import Why, tally
 from prlib.problem import Array

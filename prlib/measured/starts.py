@@ -1,108 +1,94 @@
-"""One reconstruction from a random start, with shrinkwrap if it is asked for."""
+"""One reconstruction from a random start: on a fixed support, by shrinkwrap, or finding one."""
 
-from copy import copy
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from prlib.algorithms import ER
+from prlib.measured import finding, shrinkwrap
+from prlib.measured.search import EXACT, Fit, Search
+from prlib.ours.recommended import or_recommended
+from prlib.plumbing.progress import Board
 from prlib.problem import Array, Problem
-from prlib.reconstruction import Solver
 from prlib.schedule import Step
 
-BLUR = 1.0  # pixels: the Gaussian that shrinkwrap smooths with
-EVERY = 10  # iterations between two updates of the support
-FIRST_THRESHOLD = 0.04  # of the autocorrelation, which falls off towards its edge
-LARGEST = 0.25  # of the grid: a larger support fits any phases, and so never shrinks
 POLISH = ER(100)
-EXACT = 1e-11  # an ε that only single precision's rounding explains
+Tell = Callable[[float, float], None]  # takes the share that is done, and the best ε
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where one start ended. `values` is its object inside `support`, which saves memory.
+class Start(NamedTuple):
+    """Where one start ended. The ε of its `fit` is NaN if it diverged.
 
-    `history` holds ε after each step, and NaN for steps not run. `epsilon` is NaN if it diverged.
+    `history` holds ε after each step or sweep, and NaN for those not run. `sizes` has a row for
+    each fit on the way: the size of its support, and its ε.
     """
 
     number: int
-    values: Array
-    support: Array
-    epsilon: float
+    fit: Fit
     history: Array
-
-    @property
-    def object(self) -> Array:
-        f = np.zeros(self.support.shape, self.values.dtype)
-        f[self.support] = self.values
-        return f
-
-    @property
-    def score(self) -> float:
-        """ε times the support's size, since more free pixels lower ε whether right or wrong."""
-        return self.epsilon * self.values.size if np.isfinite(self.epsilon) else np.inf
-
-
-def wrapped(f: Array, threshold: float) -> Array:
-    """Where the blurred modulus reaches `threshold` times its maximum."""
-    blurred = scipy.ndimage.gaussian_filter(np.abs(f), BLUR, mode="wrap", truncate=3)
-    support = blurred >= threshold * blurred.max()
-    return support if support.mean() <= LARGEST else blurred >= np.quantile(blurred, 1 - LARGEST)
-
-
-def autocorrelation_support(amplitudes: Array, missing: Array) -> Array:
-    """A first support, in the middle of the grid."""
-    # A hole in the pattern would ring across the whole grid, so it takes the values at its rim.
-    nearest = scipy.ndimage.distance_transform_edt(
-        scipy.fft.fftshift(missing), return_distances=False, return_indices=True
-    )
-    filled = scipy.fft.fftshift(amplitudes)[tuple(nearest)]
-    return wrapped(scipy.fft.fftshift(scipy.fft.ifftn(filled**2)), FIRST_THRESHOLD)
+    sizes: Array
 
 
 def run_start(
     problem: Problem,
     k: int,
     *,
-    step: Step,
+    step: Step | None,
     steps: int,
     seed: int,
+    find: bool,
     threshold: float | None,
-    bound: Array | None,
+    board: Board,
 ) -> Start:
-    """Start k. With a `threshold`, shrinkwrap refines the support, inside `bound` if given."""
+    """Start k. To `find` a support, or shrinkwrap one, the problem's own is the outer bound."""
+
+    def tell(done: float, epsilon: float) -> None:
+        board.write(k, done, epsilon)
+
     # On noisy data the search leaves a solution again, so the last step need not be the best.
-    solver, support = Solver(problem, seed=(seed, k), keep="best"), problem.support
-    history = np.full(steps, np.nan)
-    best = Start(k, np.zeros(0), np.zeros_like(support), np.nan, history)
-    size = step.iterations if threshold is None else EVERY
-    for done in range(steps):
-        for measures in solver.parts(step, size):
+    search = Search(problem, (seed, k), keep="last" if find else "best")
+    if find:
+        fit, history = finding.find(search, step, steps, tell)
+    else:
+        fit, history = _stepped(search, or_recommended(step), steps, threshold, tell)
+    if fit is None:
+        fit = Fit(np.zeros(0), np.zeros(problem.shape, bool), np.nan, np.nan, np.nan)
+    padded = np.pad(history, (0, steps - len(history)), constant_values=np.nan)
+    return Start(k, fit, padded, np.reshape(search.log, (-1, 2)))
+
+
+def _stepped(
+    search: Search, step: Step, steps: int, threshold: float | None, tell: Tell
+) -> tuple[Fit | None, list[float]]:
+    """Run the schedule until ε levels off at the noise. A `threshold` adds shrinkwrap."""
+    problem, size = search.engine.problem, shrinkwrap.EVERY if threshold else step.iterations
+    if threshold and search.bound.all():
+        search.set_support(shrinkwrap.autocorrelation_support(problem.amplitudes, problem.missing))
+    best, history, idle = None, [], 0
+    for done in range(1, steps + 1):
+        for i, measures in enumerate(search.parts(step, size), 1):
             if measures.diverged:
-                return _polished(problem, best)
-            estimate, support = solver.estimate, solver.engine.problem.support
-            now = Start(k, estimate[support], support, solver.measures.epsilon, history)
-            if threshold is not None:
+                return _polished(search, best), history
+            if i * size >= step.iterations:
+                fit = search.polished(ER(0))
+            if threshold:
                 # The estimate, not the iterate: overrelaxation's noise would blow the support up.
-                tighter = wrapped(estimate, threshold)
-                solver.set_support(tighter if bound is None else tighter & bound)
-        history[done] = measures.epsilon
+                search.set_support(shrinkwrap.wrapped(search.estimate, threshold) & search.bound)
+        history.append(measures.epsilon)
+        gained = best is None or fit.epsilon < 0.98 * best.epsilon or fit.pixels < best.pixels
+        idle = 0 if gained else idle + 1
         # The solver's best step is that on one support. Between supports, the score decides.
-        best = now if threshold is None else min(best, now, key=lambda start: start.score)
-        if measures.epsilon < EXACT:
+        best = min(best or fit, fit, key=finding.score) if threshold else fit
+        tell(done / steps, best.epsilon)
+        if measures.epsilon < EXACT or (idle >= 2 and best.explained > 0.9):
             break
-    return _polished(problem, best)
+    return _polished(search, best), history
 
 
-def _polished(problem: Problem, start: Start) -> Start:
+def _polished(search: Search, fit: Fit | None) -> Fit | None:
     """The nearest minimum of ε, so that starts compare alike whatever block they ended on."""
-    if np.isnan(start.epsilon):
-        return start
-    problem = copy(problem)
-    problem.support = start.support
-    solver = Solver(problem, start=start.object)
-    epsilon = solver.step(POLISH).epsilon
-    return Start(
-        start.number, solver.estimate[start.support], start.support, epsilon, start.history
-    )
+    if fit is None:
+        return None
+    search.restart(fit)
+    return search.polished(POLISH)

@@ -2,10 +2,14 @@
 
 import os
 import sys
+import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
-from typing import Any, TextIO
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
 
+import numpy as np
 from tqdm import tqdm
 
 
@@ -25,6 +29,54 @@ def progress_bar(total: int, label: str, unit: str, show: bool = True) -> Iterat
         if bar is tqdm and not (options.get("file") or sys.stderr).isatty():
             options["mininterval"] = 5  # a log keeps every redraw
         yield stack.enter_context(bar(**options))
+
+
+class Board(NamedTuple):
+    """A small file in which jobs in other processes say how far they are, and their best ε."""
+
+    path: Path | None
+
+    def write(self, job: int, done: float, epsilon: float) -> None:
+        if self.path:
+            with suppress(OSError), self.path.open("r+b") as file:  # no bar is worth a lost run
+                file.seek(16 * job)
+                file.write(np.array([done, epsilon], float).tobytes())
+
+    def read(self) -> tuple[float, float]:
+        """The jobs done, in sum, and the lowest ε."""
+        with suppress(OSError, ValueError):
+            done, epsilon = np.fromfile(self.path or "").reshape(-1, 2).T
+            return float(done.clip(0, 1).sum()), float(epsilon[epsilon > 0].min(initial=np.inf))
+        return 0, np.inf
+
+
+@contextmanager
+def watched(total: int, label: str, unit: str, show: bool = True) -> Iterator[Board]:
+    """A bar that follows a board, and so moves within a job."""
+    with ExitStack() as stack:
+        board, over = Board(None), threading.Event()
+        if show:
+            with suppress(OSError):
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="prlib-"))
+                (path := Path(folder, "board")).touch()
+                board = Board(path)
+        bar = stack.enter_context(progress_bar(total, label, unit, show))
+        bar.bar_format = "{l_bar}{bar}| {n:.1f}/{total} {unit}s [{elapsed}<{remaining}{postfix}]"
+
+        def follow() -> None:
+            ended = False
+            while not ended:
+                ended = over.wait(0.3)
+                done, epsilon = board.read()
+                if epsilon < np.inf:
+                    bar.set_postfix_str(f"best epsilon {epsilon:.2g}", refresh=False)
+                bar.update(max(0, done - bar.n))
+
+        thread = threading.Thread(target=follow, daemon=True)
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(over.set)
+        yield board
 
 
 def tell(news: str) -> None:
