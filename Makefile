@@ -12,7 +12,7 @@ test: .venv/test.installed .venv/lab.installed .venv/dask.installed
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
-	$(PY) -m pytest --nbval --nbval-current-env $(ARGS)
+	$(PY) -m pytest -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env $(ARGS)
 
 lab: .venv/lab.installed
 	$(PY) -m jupyterlab --ip=127.0.0.1 --allow-root --LabApp.news_url=None \

@@ -16,7 +16,9 @@ import pytest
 from prlib.lab import NOTEBOOKS, ROOT
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-pytestmark = pytest.mark.skipif(not BROWSER, reason="no Chromium here: apt-get install chromium")
+pytestmark = pytest.mark.skipif(
+    not BROWSER or os.name != "posix", reason="it needs make and Chromium: apt-get install chromium"
+)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import prlib
 from prlib import ER, HIO, RRR, Polynomial, Problem, Rule, UniquenessWarning, measured, metrics
 from prlib.measured import consensus, phasing
+from prlib.measured.search import Fit
 from prlib.measured.starts import Start
 
 CLEAN = measured.simulate((37, 45), photons=None, beamstop=0, slack=0)
@@ -27,7 +28,9 @@ def angle(f, truth):
 
 
 def start(number, f, epsilon):
-    return Start(number, f[f != 0], f != 0, epsilon, np.array([epsilon]))
+    return Start(
+        number, Fit(f[f != 0], f != 0, epsilon, 0, 0.2), np.array([epsilon]), np.ones((1, 2))
+    )
 
 
 @quick
@@ -49,7 +52,9 @@ def test_alignment_undoes_phase_shift_and_twin(shape, shift, phase, twin):
 )
 def test_shrinkwrap_finds_the_object_behind_a_beamstop(step):
     sim = measured.simulate((63, 75))
-    result = solved(measured.load(sim.intensities, mask=sim.mask), step, steps=5, trials=4)
+    result = solved(
+        measured.load(sim.intensities, mask=sim.mask), step, steps=5, trials=4, shrinkwrap=0.1
+    )
     assert angle(result.object, sim.truth) < 10
     assert 1 <= result.support.sum() / np.count_nonzero(sim.truth) < 1.5
     assert np.allclose(scipy.ndimage.center_of_mass(np.abs(result.object)), (31, 37), atol=1)
@@ -128,7 +133,7 @@ def test_the_verdict_says_how_well_the_starts_agree():
     noise = np.random.default_rng(0).exponential(size=(37, 45))
     hopeless = solved(measured.load(noise, origin="corner", support=CLEAN.support))
     assert hopeless.agreement == "none"
-    assert "disagree, so do not trust" in repr(hopeless)
+    assert "not trust this result" in repr(hopeless)
 
 
 def test_a_start_that_diverges_does_not_stop_the_others():
@@ -179,6 +184,7 @@ def test_ambiguous_problems_run_with_a_warning(truth, reason):
         {"seed": 2**70},
         {"shrinkwrap": 1},
         {"workers": 0},
+        {"tighten": True, "shrinkwrap": 0.1},
     ],
 )
 def test_bad_settings_are_refused(options):

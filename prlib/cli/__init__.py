@@ -60,6 +60,13 @@ def run_benchmark(arguments: Arguments) -> None:
     report(arguments.quick)
 
 
+def run_calibrate(arguments: Arguments) -> None:
+    """Set the verdict of `prlib reconstruct` beside the truth, on simulated data."""
+    from prlib.cli import calibrate
+
+    calibrate.run(arguments.out, arguments.runs, arguments.workers)
+
+
 def parser() -> argparse.ArgumentParser:
     about = "Phase retrieval with randomized overrelaxation."
     top = argparse.ArgumentParser(prog="prlib", description=about, allow_abbrev=False)
@@ -114,6 +121,10 @@ def parser() -> argparse.ArgumentParser:
     )
     add = command(run_benchmark, "benchmark").add_argument  # `benchmark` is a module here
     add("--quick", action="store_true", help="small sizes only")
+    add = command(run_calibrate, "calibrate").add_argument
+    add("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")
+    add("--runs", type=_positive, metavar="N", help="only the first N of each table")
+    add("--workers", type=_positive, metavar="N", help="default: all that memory allows")
     return top
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-from typing import Any
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("reconstruction").add_argument
     add("--schedule", metavar="TEXT", help='one step, such as "2*(HIO(50, nu=0.5) + ER(20))"')
-    add("--steps", metavar="N", type=int, help="steps in each start")
+    add("--steps", metavar="N", type=int, help="the most steps in a start, or sweeps of the finder")
     add("--trials", metavar="N", type=int, default=8, help="starts (%(default)s)")
     add("--seed", metavar="N", type=int, default=0, help="default: %(default)s")
     add("--constraint", choices=["real", "positive"], help="default: the object is complex")
@@ -94,18 +93,16 @@ def run(arguments: argparse.Namespace) -> int | None:
     )
     path, picture = saving.targets(a.output, pattern.files)
     print(pattern, flush=True)
-    given: dict[str, Any] = {} if a.steps is None else {"steps": a.steps}
-    if a.tighten:
-        given["tighten"] = True
     result = reconstruct(
         pattern,
         step,
+        steps=a.steps,
         trials=a.trials,
         seed=a.seed,
         constraint=a.constraint,
         shrinkwrap=a.shrinkwrap,
+        tighten=a.tighten,
         workers=a.workers,
-        **given,
     )
     result.save(path)
     print(f"{result!r}\nWrote {path} and {picture}.")

@@ -28,13 +28,17 @@ class Verdict(NamedTuple):
     history: Array
 
 
+def ranked(starts: Sequence[Start]) -> list[Start]:
+    return sorted(starts, key=lambda start: (start.fit.score, start.number))
+
+
 def combine(starts: Sequence[Start]) -> tuple[Array, Array, list[Verdict]]:
     """The average of the starts that agree with the best, their common support, and the ranking."""
-    ranked = sorted(starts, key=lambda start: (start.fit.score, start.number))
-    best, reference = ranked[0].fit, ranked[0].fit.object
+    starts = ranked(starts)
+    best, reference = starts[0].fit, starts[0].fit.object
     total, votes, verdicts = np.zeros(reference.shape, complex), np.zeros(reference.shape, int), []
     axes = tuple(range(reference.ndim))
-    for number, fit, history, _ in ranked:
+    for number, fit, history, _ in starts:
         angle, status = np.nan, "diverged"
         if np.isfinite(fit.epsilon):
             f, twin, shift = alignment(fit.object, reference)

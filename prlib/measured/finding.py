@@ -6,8 +6,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from prlib.algorithms import HIO, StridingHIO
+from prlib.measured.alignment import to_middle
 from prlib.measured.search import FLOOR, Fit, Search
 from prlib.ours.polish import Polish
 from prlib.ours.recommended import or_recommended
@@ -46,7 +48,7 @@ TACTICS = (
 
 def usual_sweeps(bound: Array) -> int:
     """As many as take some twenty seconds. Inside a given bound they are shorter."""
-    return min(18, max(2, (450_000 if bound.all() else 1_400_000) // bound.size))
+    return min(18, max(2, (450_000 if bound.all() else 1_100_000) // bound.size))
 
 
 def first_size(bound: Array) -> int:
@@ -76,7 +78,7 @@ def find(
         if idle == PATIENCE or _found(search, best):
             break
     if best is not None:
-        best = _settled(search, best, or_recommended(step))
+        best = _without_specks(search, _settled(search, best, or_recommended(step)))
         history[-1] = best.epsilon
     return best, history
 
@@ -137,3 +139,19 @@ def _settled(search: Search, fit: Fit, step: Step) -> Fit:
             fits.append(search.polished(POLISH))
     best = min(fits, key=score)
     return fit if best is fit else _trimmed(search, best)
+
+
+def _without_specks(search: Search, fit: Fit) -> Fit:
+    """Drop the faint islands, if the data hardly miss them. They soak up a detector's faults."""
+    modulus = np.abs(fit.object)
+    roll, axes = to_middle(modulus), tuple(range(modulus.ndim))
+    islands = scipy.ndimage.label(np.roll(fit.support, roll, axes))[0]
+    islands = np.roll(islands, np.negative(roll), axes)
+    bright = modulus >= 0.5 * np.quantile(np.abs(fit.values), 0.9)
+    kept = np.isin(islands, islands[bright]) & fit.support
+    if kept.sum() == fit.pixels:
+        return fit
+    search.restart(fit)
+    search.set_support(kept)
+    cleaner = search.polished(POLISH)
+    return cleaner if cleaner.epsilon < 1.25 * fit.epsilon else fit

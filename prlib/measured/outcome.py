@@ -1,13 +1,13 @@
 """The outcome of a reconstruction, and how far it can be trusted."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from prlib.measured.consensus import Verdict
-from prlib.measured.judging import Evidence
+from prlib.measured.judging import Evidence, judge
 from prlib.measured.pattern import Pattern
 from prlib.problem import Array
 
@@ -17,6 +17,7 @@ class Outcome:
     """The average of the kept starts, and its ε. `starts` ranks them all, the best first.
 
     `prtf` holds the frequencies and the values, or is None if only one start was kept.
+    `evidence` holds what the verdict weighs, besides the starts.
     """
 
     pattern: Pattern
@@ -27,7 +28,7 @@ class Outcome:
     prtf: tuple[Array, Array] | None
     assumptions: tuple[str, ...]
     settings: dict[str, Any]
-    evidence: Evidence | None = None
+    evidence: Evidence = field(default_factory=Evidence)
 
     @property
     def counts(self) -> Counter[str]:
@@ -42,13 +43,8 @@ class Outcome:
 
     @property
     def agreement(self) -> str:
-        """How well the starts agree: "close", "rough", "none", or "untested" for a single one."""
-        if len(self.starts) == 1:
-            return "untested"
-        # A second start must confirm the best, as must most of those that fit as well.
-        if self.counts["kept"] <= max(1, self.counts["differs"]):
-            return "none"
-        return "close" if self.spread <= 20 else "rough"
+        """The verdict in a word: "close", "rough", "none", or "untested" for a single start."""
+        return judge(self.starts, self.evidence, self.settings)[0]
 
     @property
     def interrupted(self) -> bool:
@@ -56,19 +52,8 @@ class Outcome:
 
     @property
     def verdict(self) -> str:
-        """In words, whether the starts agree."""
-        if self.agreement == "untested":
-            return "With a single start there is no PRTF, and nothing confirms the result."
-        counts = self.counts
-        kept = f"{counts['kept']} of {len(self.starts)}"
-        spread = f"typically {self.spread:.0f}° from the best"
-        verdict = {
-            "close": f"{kept} starts agree ({spread}), and are averaged.",
-            "rough": f"{kept} starts are averaged, but they agree only roughly ({spread}): "
-            "trust the outline at most, and not the details.",
-            "none": f"The starts disagree, so do not trust this result: it rests on {kept}. "
-            "Try more steps or starts, a tighter support or a constraint.",
-        }[self.agreement]
+        """The verdict with its reason, and what to try next."""
+        verdict, counts = judge(self.starts, self.evidence, self.settings)[1], self.counts
         words = {
             "differs": "found another object",
             "stagnated": "stagnated",

@@ -100,7 +100,7 @@ def reconstruct(
         prtf=consensus.prtf(average, problem) if several else None,
         assumptions=(*pattern.assumptions, *method, *(f"Warning: {doubt}." for doubt in doubts)),
         settings=pattern.settings | settings,
-        evidence=judging.gather(problem, finished, None if fixed else bound),
+        evidence=judging.gather(problem, finished, fixed),
     )
 
 
@@ -148,7 +148,10 @@ def _run(
     workers = min(checks.count("workers", workers, 1), trials)
     finished: list[Start] = []
     try:
-        with warnings.catch_warnings(), progress.watched(trials, "reconstructing", "start", show) as board:
+        with (
+            warnings.catch_warnings(),
+            progress.watched(trials, "reconstructing", "start", show) as board,
+        ):
             warnings.filterwarnings("ignore", module="joblib")  # it regrets the cancelled starts
             job = partial(job, board=board)
             with closing(parallel.as_finished(job, range(trials), workers, None)) as running:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from prlib import plots
 from prlib.measured.alignment import to_middle
@@ -34,7 +34,7 @@ ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
 def draw(result: Outcome) -> Figure:
     verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
     rows = 3 if result.object.ndim == 3 else 1
-    heights = [LINE * 4.5, ROW * rows, ROW, LINE * (len(assumed) + 2)]
+    heights = [LINE * (1.2 * len(verdict) + 1), ROW * rows, ROW, LINE * (len(assumed) + 2)]
     with mpl.rc_context(plots.STYLE):
         figure = Figure(figsize=(plots.WIDTH, sum(heights) + 0.3))
         top, images, curves, bottom = figure.subfigures(
@@ -44,8 +44,10 @@ def draw(result: Outcome) -> Figure:
         _text(top, verdict, color=colour, weight="bold", size=9)
         show = _lines if result.object.ndim == 1 else _images
         show(images.subplots(rows, 3, squeeze=False), result)
-        left, right = curves.subplots(1, 2)
+        left, *middle, right = curves.subplots(1, 3 if result.evidence.sizes else 2)
         _convergence(left, result)
+        for ax in middle:
+            _sizes(ax, result)
         _prtf(right, result)
         _text(bottom, ["What was assumed:", *assumed], size=8)
     return figure
@@ -134,16 +136,34 @@ def _convergence(ax: Axes, result: Outcome) -> None:
             ax.semilogy(
                 steps, history, ".", label=label, linewidth=1, markersize=3, **plots.line(i)
             )
-    ax.set(title="convergence of each start", xlabel="step", ylabel="ε")
+    swept = result.evidence.sizes and not result.settings["shrinkwrap"]
+    ax.set(title="each start", xlabel="sweep" if swept else "step", ylabel="ε")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=2)
+    ax.legend(handlelength=2, fontsize=7)
+
+
+def _sizes(ax: Axes, result: Outcome) -> None:
+    """The right size lies at the knee: fewer pixels raise ε steeply, and more hardly lower it."""
+    pixels, epsilon = np.concatenate(result.evidence.sizes).T
+    ax.loglog(pixels, np.maximum(epsilon, 1e-16), ".", color="#999999", markersize=2)
+    best = result.starts[0]
+    ax.plot(best.pixels, max(best.epsilon, 1e-16), "o", color=plots.COLOURS[1], fillstyle="none")
+    for name, level in {"a blob": result.evidence.blob, "noise": result.evidence.noise}.items():
+        if level > 1e-16:
+            ax.axhline(level, color="black", linewidth=0.8, linestyle=":")
+            ax.text(0.02, level, name, size=7, va="bottom", transform=ax.get_yaxis_transform())
+    ax.set(title="sizes tried, and the best (○)", xlabel="pixels in the support", ylabel="ε")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if pixels.max() < 10 * pixels.min():  # which may hold no power of ten
+        ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
 
 
 def _prtf(ax: Axes, result: Outcome) -> None:
-    ax.set(title="phase retrieval transfer function", xlabel="frequency (cycles per pixel)")
+    ax.set(title="transfer function", xlabel="frequency (cycles per pixel)")
     ax.set(xlim=(0, 0.5), ylim=(0, 1.1), ylabel="PRTF")
     if result.prtf is None:
-        ax.text(0.25, 0.55, "No PRTF: it takes two starts that agree.", ha="center", size=9)
+        ax.text(0.25, 0.55, "No PRTF: it takes two\nstarts that agree.", ha="center", size=9)
         return
     ax.plot(*result.prtf)
     ax.set_ylim(top=max(1.1, 1.05 * result.prtf[1].max(initial=0)))

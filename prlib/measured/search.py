@@ -53,7 +53,7 @@ class Fit:
             return np.inf if np.isnan(misfit) else 1e9 * (1 + misfit)
         # Akaike's correction: a pixel holds two unknowns, and an amplitude gives one equation.
         charge = self.pixels * np.exp(4 * self.pixels / self.support.size)
-        return (misfit + self.noise / 2 + NEGLIGIBLE) * charge / (1 - misfit / self.blob) ** 2
+        return (misfit + self.noise / 2 + NEGLIGIBLE) * charge / (1 - misfit / self.blob) ** 4
 
 
 class Search(Solver):

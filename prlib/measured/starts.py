@@ -65,13 +65,16 @@ def _stepped(
     problem, size = search.engine.problem, shrinkwrap.EVERY if threshold else step.iterations
     if threshold and search.bound.all():
         search.set_support(shrinkwrap.autocorrelation_support(problem.amplitudes, problem.missing))
-    best, history, idle = None, [], 0
+    best, idle = None, 0
+    history: list[float] = []
     for done in range(1, steps + 1):
         for i, measures in enumerate(search.parts(step, size), 1):
             if measures.diverged:
                 return _polished(search, best), history
             if i * size >= step.iterations:
                 fit = search.polished(ER(0))
+            elif threshold:  # a collapse may be over within one step
+                search.log.append((int(search.support.sum()), measures.epsilon))
             if threshold:
                 # The estimate, not the iterate: overrelaxation's noise would blow the support up.
                 search.set_support(shrinkwrap.wrapped(search.estimate, threshold) & search.bound)

@@ -33,8 +33,15 @@ class Yardsticks:
         profile[filled] = scipy.optimize.isotonic_regression(
             sums[filled] / sizes[filled], weights=sizes[filled], increasing=False
         ).x
-        self.speckle = (self.A - profile[shells]) * self.measured
-        self.blob = float(np.sum(self.speckle**2, dtype=float)) / self.power
+        featureless = profile[shells]
+        speckle = (self.A - featureless)[self.measured]
+        self.blob = float(np.sum(speckle**2, dtype=float)) / self.power
+        # A scattered object's own fine speckle would pass for noise, but the data cannot hold more.
+        self.most_noise = float(self._misfit(featureless)[self.far].mean(dtype=float))
+
+    def _misfit(self, F: Array) -> Array:
+        """The power in the transform of |F| − A. Its mean is ε."""
+        return np.abs(scipy.fft.rfftn((np.abs(F) - self.A) * self.measured)) ** 2 / self.power
 
     def noise(self, F: Array) -> float:
         """The part of the ε of the spectrum F that noise explains.
@@ -42,13 +49,15 @@ class Yardsticks:
         Noise differs from each pixel to the next, so its transform is flat. What a wrong object
         leaves over is as smooth as the speckle, and its transform fades far from the origin.
         """
-        misfit = scipy.fft.rfftn((np.abs(F) - self.A) * self.measured)
-        return float(np.mean(np.abs(misfit[self.far]) ** 2, dtype=float)) / self.power
+        return min(self.most_noise, float(self._misfit(F)[self.far].mean(dtype=float)))
 
-    def beyond(self, support: Array) -> float:
-        """The share of the speckle that is finer than an object on this support can make."""
-        pairs = scipy.fft.ifftn(np.abs(scipy.fft.fftn(support.astype(float))) ** 2).real
-        power = np.abs(scipy.fft.rfftn(self.speckle)) ** 2
-        outside = pairs[..., : power.shape[-1]] < 0.5
-        power = power - power[self.far].mean()
-        return float(np.clip(power[outside].sum(dtype=float) / (power.sum(dtype=float) or 1), 0, 1))
+    def too_fine(self, F: Array, support: Array) -> float:
+        """The share of the misfit, noise aside, in speckle too fine for this support to make.
+
+        Fringes come from pairs of points, and the further apart these lie, the finer they are.
+        """
+        pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(support)) ** 2, support.shape)
+        misfit = self._misfit(F)
+        misfit -= misfit[self.far].mean()
+        beyond = misfit[pairs[..., : misfit.shape[-1]] < 0.5].sum(dtype=float)
+        return float(np.clip(beyond / (misfit.sum(dtype=float) or 1), 0, 1))

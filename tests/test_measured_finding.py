@@ -1,0 +1,163 @@
+"""The support finder and the verdict, on inputs whose answer is known, and often wrong."""
+
+import csv
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from hypothesis import given
+from hypothesis import strategies as st
+
+from prlib import HIO, Problem, Rule, measured, metrics
+from prlib.lab import ROOT, calibration, challenges
+from prlib.measured.consensus import Verdict
+from prlib.measured.judging import Evidence, judge
+from prlib.measured.search import Fit
+from prlib.measured.yardsticks import Yardsticks
+from prlib.plumbing import parallel, progress
+
+pytestmark = pytest.mark.filterwarnings("ignore::prlib.UniquenessWarning")
+GRAIN = measured.simulate((48, 55), beamstop=0, slack=0)
+
+
+def solved(counts, support=None, mask=None, **options):
+    pattern = measured.load(counts, support=support, mask=mask, origin="centre")
+    return measured.reconstruct(pattern, **{"trials": 3, "workers": 1} | options)
+
+
+def angle(result, truth):
+    return metrics.phi(measured.aligned(result.object, truth), truth)
+
+
+def power(f):
+    return np.fft.fftshift(np.abs(np.fft.fftn(f)) ** 2)
+
+
+@pytest.mark.parametrize("k", [101, 102, 103, 104], ids=challenges.kind)
+def test_a_strained_object_is_found_with_its_outline(k):
+    counts, _, support, truth = challenges.challenge(k, side=64)
+    result = solved(counts)
+    assert angle(result, truth) < 5 and result.agreement == "close"
+    assert result.support.sum() == pytest.approx(support.sum(), rel=0.05)
+    assert any("sizes tried" in ax.get_title("left") for ax in result.report().axes)
+
+
+@pytest.mark.parametrize("constraint", [None, "positive"])
+def test_slots_seen_with_partial_coherence_do_not_collapse(constraint):
+    slots = np.zeros((128, 128))
+    corners = [(44, 44), (44, 62), (48, 78), (60, 44), (62, 60), (78, 46), (72, 66), (76, 74)]
+    for k, (y, x) in enumerate(corners):
+        slots[y : y + (3, 12)[k % 2], x : x + (12, 3)[k % 2]] = 1
+    counts = np.random.default_rng(0).poisson(scipy.ndimage.gaussian_filter(power(slots), 0.6))
+    assert angle(solved(counts, constraint=constraint, steps=8), slots) < 15
+    wrapped = solved(counts, constraint=constraint, shrinkwrap=0.4, steps=4)
+    assert angle(wrapped, slots) > 50 and wrapped.agreement == "none"
+    assert "--shrinkwrap" in wrapped.verdict
+
+
+def test_a_tiny_object_is_found_behind_a_large_beamstop():
+    f = np.pad(np.tri(5), (20, 23))
+    mask = np.hypot(*(np.indices(f.shape) - 24)) < 5
+    result = solved(power(f), mask=mask, steps=4)
+    assert angle(result, f) < 1 and result.support.sum() == 15
+
+
+def test_tighten_finds_the_support_inside_its_bound():
+    counts, mask, bound, truth = measured.simulate((48, 55), slack=4)
+    result = solved(counts, bound, mask, tighten=True)
+    assert angle(result, truth) < 2 and not (result.support & ~bound).any()
+    assert result.support.sum() == pytest.approx(np.count_nonzero(truth), rel=0.05)
+
+
+def test_the_finder_searches_with_the_schedule_that_it_is_given():
+    assert angle(solved(GRAIN.intensities, step=HIO(140, 0.7)), GRAIN.truth) < 5
+    with pytest.raises(ValueError, match="every start diverged"):
+        solved(GRAIN.intensities, step=Rule(1, lambda f, P_S, P_A: f * np.inf))
+
+
+@pytest.mark.parametrize("support", [GRAIN.support, None], ids=["given", "found"])
+def test_a_start_stops_once_it_has_levelled_off(support):
+    result = solved(GRAIN.intensities, support, steps=40)
+    assert angle(result, GRAIN.truth) < 1
+    assert all(np.isfinite(start.history).sum() < 12 for start in result.starts)
+
+
+def test_starts_that_agree_on_a_wrong_object_are_not_believed():
+    cut = GRAIN.support & (np.indices(GRAIN.support.shape)[1] < 29)
+    result = solved(GRAIN.intensities, cut)
+    assert angle(result, GRAIN.truth) > 25 and result.spread < 15
+    assert result.agreement == "none" and "--support" in result.verdict
+
+
+@pytest.mark.parametrize("trials", [1, 3])
+def test_a_false_constraint_is_named(trials):
+    counts, _, support, truth = challenges.challenge(102, side=64)
+    result = solved(counts, support, constraint="positive", trials=trials)
+    assert angle(result, truth) > 50 and result.agreement == "none"
+    assert "--constraint" in result.verdict
+
+
+def test_a_loose_support_gets_the_advice_to_tighten():
+    counts, mask, loose, truth = measured.simulate((48, 55), slack=10)
+    result = solved(counts, loose, mask, steps=4)
+    assert angle(result, truth) > 25 and result.agreement != "close"
+    assert "--tighten" in result.verdict
+
+
+@pytest.mark.parametrize(("noise", "word"), [(1e-4, "close"), (1e-5, "none")])
+def test_a_lone_start_counts_only_at_the_noise_floor(noise, word):
+    others = [Verdict(k, 1e-2, 500, 60, "stagnated", None) for k in range(1, 8)]
+    evidence = Evidence(1e-4, noise, 0.2, 1e-4, 0, 0, 8)
+    assert judge([Verdict(0, 1e-4, 500, 0, "kept", None), *others], evidence, {})[0] == word
+
+
+@given(photons=st.floats(5, 9), gain=st.floats(-3, 3))
+def test_noise_explains_the_truths_misfit_and_not_a_wrong_objects(photons, gain):
+    sim = measured.simulate((64, 64), photons=10**photons, beamstop=0)
+    A = np.fft.ifftshift(np.sqrt(sim.intensities)) * 10**gain
+    yardsticks = Yardsticks(Problem(A, sim.support))
+    for f, low, high in [(sim.truth, 0.7, 1.3), (sim.truth[::-1], 0, 0.5)]:
+        F = np.fft.fftn(f)
+        F *= 10 ** (gain + photons / 2) / np.linalg.norm(F)
+        epsilon = np.sum((np.abs(F) - A) ** 2) / np.sum(A**2)
+        assert low < yardsticks.noise(F) / epsilon < high
+
+
+def test_a_few_pixels_that_fit_nothing_do_not_win():
+    def fit(pixels, epsilon):
+        return Fit(np.ones(pixels), np.ones((512, 512), bool), epsilon, 1e-3, 0.25)
+
+    assert fit(7500, 0.006).score < min(fit(23, 0.28).score, fit(23, 0.24).score)
+
+
+def test_a_lost_worker_costs_no_finished_start(monkeypatch, capsys):
+    def two_then_lost(job, *_):
+        yield from map(job, range(2))
+        raise parallel.WorkerLostError("a worker died")
+
+    monkeypatch.setattr(parallel, "as_finished", two_then_lost)
+    result = solved(GRAIN.intensities, GRAIN.support, trials=5)
+    assert len(result.starts) == 2 and result.interrupted
+    assert "a worker died" in capsys.readouterr().err
+
+
+def test_the_bar_hears_from_within_a_start(monkeypatch):
+    heard, write = [], progress.Board.write
+
+    def listen(board, *news):
+        write(board, *news)
+        heard.append((board.path, *board.read()))
+
+    monkeypatch.setattr(progress.Board, "write", listen)
+    result = solved(GRAIN.intensities, trials=1)
+    paths, done, epsilon = zip(*heard, strict=True)
+    assert any(0 < share < 1 for share in done) and done[-1] == 1
+    assert epsilon[-1] == result.starts[0].epsilon
+    assert not paths[0].exists()
+
+
+@pytest.mark.parametrize("name", ["calibration", "challenges"])
+def test_the_docs_give_the_stored_tables(name):
+    with (ROOT / f"figures/{name}.csv").open(encoding="utf-8") as file:
+        table = calibration.table(csv.DictReader(file))
+    assert table in (ROOT / "docs/measured-data.md").read_text("utf-8")
