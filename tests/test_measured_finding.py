@@ -83,10 +83,16 @@ def test_a_start_stops_once_it_has_levelled_off(support):
 
 
 def test_starts_that_agree_on_a_wrong_object_are_not_believed():
-    cut = GRAIN.support & (np.indices(GRAIN.support.shape)[1] < 29)
-    result = solved(GRAIN.intensities, cut)
-    assert angle(result, GRAIN.truth) > 25 and result.spread < 15
+    f = np.zeros((48, 48))
+    f[tuple(np.random.default_rng(0).integers(14, 34, (2, 12)))] = 1
+    result = solved(power(f), (f != 0) & (np.indices(f.shape)[0] < 27))
+    assert angle(result, f) > 25 and result.spread < 5
     assert result.agreement == "none" and "--support" in result.verdict
+
+
+def test_pure_noise_is_not_taken_for_a_point():
+    result = solved(np.random.default_rng(0).exponential(size=(24, 24)), steps=2)
+    assert result.agreement == "none"
 
 
 @pytest.mark.parametrize("trials", [1, 3])

@@ -14,7 +14,7 @@ from prlib.measured.starts import Start
 from prlib.measured.yardsticks import Yardsticks
 from prlib.problem import Array, Problem
 
-CONFIRMS, CLOSE, ROUGH = 10.0, 15.0, 32.0  # degrees from the best start
+CONFIRMS, CLOSE, ROUGH, UNANIMOUS = 10.0, 15.0, 25.0, 32.0  # degrees from the best start
 SOME, POOR, HOPELESS = 0.05, 0.12, 0.25  # the misfit, as a share of a blob's ε
 
 
@@ -73,6 +73,10 @@ def judge(
         if e.collapsed:
             flaw = f"the support is too small for the pattern's speckle: {flaw}"
         return "none", f"Do not trust this result: {flaw}. {_for_a_poor_fit(e, settings)}"
+    if e.epsilon > 0.8 * e.blob and e.epsilon > 1e-8:  # all is noise, and any start fits it alike
+        flaw = f"a featureless blob fits nearly as well (ε = {e.blob:.2g})"
+        advice = "No speckle stands out from the noise: check the data, --sum or --crop them."
+        return "none", f"Do not trust this result: {flaw}. {advice}"
     if not others:
         return "untested", "With a single start there is no PRTF, and nothing confirms the result."
 
@@ -89,7 +93,8 @@ def judge(
             return word, "One start fits as well as the noise allows; more --trials can confirm it."
 
     spread = float(np.median(kept + rivals)) if kept else np.inf
-    if len(kept) < len(rivals) or spread > (CLOSE if e.misfit > POOR else ROUGH):
+    limit = CLOSE if e.misfit > POOR else ROUGH if rivals or stagnated else UNANIMOUS
+    if len(kept) < len(rivals) or spread > limit:
         return (
             "none",
             f"The starts disagree, so do not trust this result: it rests on {count}. {advice}",
