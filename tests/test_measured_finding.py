@@ -113,7 +113,7 @@ def test_a_loose_support_gets_the_advice_to_tighten():
 @pytest.mark.parametrize(("noise", "word"), [(1e-4, "close"), (1e-5, "none")])
 def test_a_lone_start_counts_only_at_the_noise_floor(noise, word):
     others = [Verdict(k, 1e-2, 500, 60, "stagnated", None) for k in range(1, 8)]
-    evidence = Evidence(1e-4, noise, 0.2, 1e-4, 0, 0, 8)
+    evidence = Evidence(1e-4, noise, 0.2, 1e-4, 0, 0, 1, 8)
     assert judge([Verdict(0, 1e-4, 500, 0, "kept", None), *others], evidence, {})[0] == word
 
 

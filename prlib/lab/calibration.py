@@ -1,6 +1,6 @@
 """Simulated runs of `prlib.measured` from easy to hopeless, which set its verdict beside the truth.
 
-The verdict's rules were designed on runs from 1000 on. Runs 0 to 299 judge them.
+The verdict's rules were designed on runs 0 to 299 and 1000 to 1249. Runs 300 to 599 judge them.
 """
 
 import warnings
@@ -17,7 +17,7 @@ from prlib import measured, metrics, specimens
 from prlib.lab import challenges
 from prlib.problem import Array
 
-JUDGED = range(300)
+JUDGED = range(300, 600)
 SIDE = 64
 ERRORS = (5, 10, 25, 50)  # degrees: the table's columns
 SUPPORTS = ("none", "none", "none", "exact", "loose", "tightened", "cut", "shrinkwrap")

@@ -1,7 +1,7 @@
 """Simulated measurements that come with no support, to try `prlib.measured` on.
 
-Case k is of kind `KINDS[k % 10]`. Cases 0 to 19 were fixed before the support finder was
-designed, and judge it. It was designed on cases from 100 on.
+Case k is of kind `KINDS[k % 10]`. The support finder was designed on cases from 100 on, and
+cases 0 to 39 judge it. Those from 20 on are strained twice as much.
 """
 
 from typing import Any
@@ -25,7 +25,7 @@ KINDS = (
     "3D, dislocation",
     "3D, domains, off the grid",
 )
-JUDGED = range(20)
+JUDGED, DOUBLED = range(40), range(20, 40)
 
 
 def kind(k: int) -> str:
@@ -43,7 +43,8 @@ def challenge(
     # Drawn on a finer grid and seen up to the detector's edge, a facet falls between pixels.
     fine = 3 if "off the grid" in name else 1
     axis = (np.arange(side * fine) - side * fine // 2) / (0.2 * side * fine)
-    f = _drawn(name, np.stack(np.meshgrid(*[axis] * ndim, indexing="ij")), random)
+    r = np.stack(np.meshgrid(*[axis] * ndim, indexing="ij"))
+    f = _drawn(name, r, random, strain=2 if k in DOUBLED else 1)
     if fine > 1:
         seen = np.ix_(*[np.rint(np.fft.fftfreq(side) * side).astype(int)] * ndim)
         f = scipy.fft.ifftn(scipy.fft.fftn(f)[seen]) / fine**ndim
@@ -53,7 +54,7 @@ def challenge(
     return Simulation(np.where(mask, 0, counts), mask, np.abs(f) > 0.2 * (fine > 1), f)
 
 
-def _drawn(name: str, r: Array, random: Any) -> Array:
+def _drawn(name: str, r: Array, random: Any, strain: float) -> Array:
     """A faceted grain of radius about 1, with the named feature on a strained phase."""
     ndim = len(r)
 
@@ -65,7 +66,7 @@ def _drawn(name: str, r: Array, random: Any) -> Array:
     for normal in random.normal(size=(3 * ndim, ndim)):
         inside &= np.tensordot(normal / np.linalg.norm(normal), r, 1) < random.uniform(0.55, 0.95)
     depth = random.uniform(7, 12) if "curvature" in name else random.uniform(2, 5)
-    weights = random.uniform(0.5, 1, ndim) * depth * (0.6 if ndim == 3 else 1)
+    weights = random.uniform(0.5, 1, ndim) * depth * strain * (0.6 if ndim == 3 else 1)
     phase = np.tensordot(weights, r**2, 1) + random.normal(0, 1) * r[0] ** 2 * r[1]
     density = 1 + 0.15 * np.cos(np.tensordot(random.normal(0, 4, ndim), r, 1))
     if "domains" in name:

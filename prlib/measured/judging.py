@@ -10,12 +10,13 @@ import numpy as np
 import scipy
 
 from prlib.measured.consensus import Verdict, ranked
+from prlib.measured.search import NEGLIGIBLE
 from prlib.measured.starts import Start
 from prlib.measured.yardsticks import Yardsticks
 from prlib.problem import Array, Problem
 
-CONFIRMS, CLOSE, ROUGH, UNANIMOUS = 10.0, 15.0, 25.0, 32.0  # degrees from the best start
-SOME, POOR, HOPELESS = 0.05, 0.12, 0.25  # the misfit, as a share of a blob's ε
+CONFIRMS, CLOSE, ROUGH, SOLID = 5.0, 15.0, 25.0, 32.0  # degrees from the best start
+SOME, POOR, HOPELESS = 0.05, 0.12, 0.2  # the misfit, as a share of a blob's ε
 
 
 class Evidence(NamedTuple):
@@ -27,6 +28,7 @@ class Evidence(NamedTuple):
     least: float = np.nan  # the lowest ε that any start reached, on any support
     too_fine: float = np.nan  # the share of the misfit in speckle too fine for the support
     hidden: float = np.nan  # the share of the object's power that falls on unmeasured pixels
+    evenness: float = np.nan  # of its modulus: 1 if flat, and low if it fades away with no edge
     oversampling: float = np.nan
     sizes: tuple[Array, ...] = ()  # those of each start, if the support was free to change
 
@@ -48,7 +50,7 @@ def gather(problem: Problem, starts: Sequence[Start], fixed: bool) -> Evidence:
     """The evidence of starts that ran on the `fixed` support of the problem, or on their own."""
     fit, sizes = ranked(starts)[0].fit, tuple(start.sizes for start in ranked(starts))
     F = scipy.fft.fftn(fit.object)
-    power = np.abs(F).astype(float) ** 2
+    power, modulus = np.abs(F).astype(float) ** 2, np.abs(fit.values).astype(float)
     return Evidence(
         epsilon=fit.epsilon,
         noise=fit.explained * fit.epsilon,
@@ -56,6 +58,7 @@ def gather(problem: Problem, starts: Sequence[Start], fixed: bool) -> Evidence:
         least=float(np.nanmin(np.concatenate(sizes)[:, 1])),
         too_fine=Yardsticks(problem).too_fine(F, fit.support),
         hidden=float(power[problem.missing].sum() / (power.sum() or 1)),
+        evenness=float(modulus.mean() ** 2 / (np.mean(modulus**2) or 1)),
         oversampling=fit.support.size / max(fit.pixels, 1),
         sizes=() if fixed else sizes,
     )
@@ -89,11 +92,13 @@ def judge(
         if min(stagnated) <= CONFIRMS:
             return "close", f"One start fits best, and another came within {min(stagnated):.0f}°."
         if e.at_floor and e.oversampling >= 4:
-            word = "close" if len(stagnated) > 1 else "rough"
+            word = "close" if len(stagnated) > 1 and e.epsilon < NEGLIGIBLE else "rough"
             return word, "One start fits as well as the noise allows; more --trials can confirm it."
 
     spread = float(np.median(kept + rivals)) if kept else np.inf
-    limit = CLOSE if e.misfit > POOR else ROUGH if rivals or stagnated else UNANIMOUS
+    # Starts that all find one solid body may differ more inside it.
+    solid = e.evenness > 0.6 and not (rivals or stagnated or settings.get("shrinkwrap"))
+    limit = CLOSE if e.misfit > POOR else SOLID if solid else ROUGH
     if len(kept) < len(rivals) or spread > limit:
         return (
             "none",
@@ -105,7 +110,9 @@ def judge(
     elif e.misfit > POOR:
         doubt = f"they fit poorly (a featureless blob reaches ε = {e.blob:.2g})"
         advice = _for_a_poor_fit(e, settings)
-    elif e.hidden > 0.7 and spread > 3:
+    elif spread > CONFIRMS and 2 * (len(kept) + 1) <= len(starts):
+        doubt = f"they are no majority, and not quite alike ({typical})"
+    elif spread > CLOSE * (1 - e.hidden):  # what was not measured, all starts may get wrong alike
         doubt = f"{e.hidden:.0%} of the object's signal was not measured"
     else:
         return "close", f"{count} starts agree ({typical}), and are averaged."
