@@ -3,7 +3,8 @@
     pattern = measured.load("pattern.cxi", support="support.npy")
     measured.reconstruct(pattern).save("result.npz")
 
-Data flow one way: formats → detector → pattern → starts → consensus → outcome → report → saving.
+Data flow one way: formats → detector → pattern → starts → consensus → judging → outcome →
+report → saving. A start is a `search`, steered by `finding` or `shrinkwrap` if it has no support.
 Each module loads its heavy libraries on first use, so that `prlib --help` stays quick.
 """
 
