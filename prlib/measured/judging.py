@@ -112,7 +112,7 @@ def judge(
         advice = _for_a_poor_fit(e, settings)
     elif spread > CONFIRMS and 2 * (len(kept) + 1) <= len(starts):
         doubt = f"they are no majority, and not quite alike ({typical})"
-    elif spread > CLOSE * (1 - e.hidden):  # what was not measured, all starts may get wrong alike
+    elif e.hidden > 0.5 and spread > CLOSE * (1 - e.hidden):  # all may get that part wrong alike
         doubt = f"{e.hidden:.0%} of the object's signal was not measured"
     else:
         return "close", f"{count} starts agree ({typical}), and are averaged."
