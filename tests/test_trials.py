@@ -181,7 +181,9 @@ def launch(folder, count, workers):
     # No __main__ guard, and spawned processes, as in a first script on macOS or Windows.
     script = folder.with_suffix(".py")
     script.write_text(
-        "import multiprocessing\nfrom prlib import *\n"
+        "import multiprocessing, signal\nfrom prlib import *\n"
+        # Tests run as a shell's background job would pass on its deafness to Ctrl-C.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "multiprocessing.set_start_method('spawn', force=True)\n"
         "problem = Problem.from_object(objects.phase_object_1(32, strength=0.5))\n"
         f"run_trials(problem, {STEP!r}, steps=6, trials={count}, workers={workers}, "
