@@ -11,7 +11,7 @@ dependencies:
   - pyfftw>=0.15
   - joblib>=1.4
   - tqdm>=4.66
-  - filelock>=4.7
+  - filelock>=3.30
   - psutil>=5.9
   - platformdirs>=4.0
   - pillow>=10.0
