@@ -14,8 +14,10 @@ test: .venv/test.installed .venv/lab.installed .venv/dask.installed
 	$(PY) -m mypy
 	$(PY) -m pytest -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env $(ARGS)
 
+# The first command turns off the news pop-up, in .venv alone.
 lab: .venv/lab.installed
-	$(PY) -m jupyterlab --ip=127.0.0.1 --allow-root --LabApp.news_url=None \
+	$(PY) -m jupyterlab.labextensions disable --level=sys_prefix @jupyterlab/apputils-extension:announcements
+	$(PY) -m jupyterlab --ip=127.0.0.1 --allow-root \
 		--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb $(ARGS)
 
 benchmark: .venv/benchmark.installed

@@ -69,7 +69,8 @@ def test_run_all_and_play(server, tmp_path):
         expect(page.locator(".widget-label", has_text="Finished object 2")).to_be_visible()
         expect(picture).not_to_have_attribute("src", first)
         page.screenshot(path=shots / "played.png")
-        trouble = ".jp-Dialog, mjx-merror, [data-mime-type='application/vnd.jupyter.stderr']"
+        stderr = "[data-mime-type='application/vnd.jupyter.stderr']"
+        trouble = f".jp-Dialog, .jp-toast-message, mjx-merror, {stderr}"
         expect(page.locator(trouble)).to_have_count(0, timeout=1000)
 
     with pytest.raises(HTTPError, match="403"):  # without the token
