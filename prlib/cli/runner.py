@@ -22,7 +22,8 @@ from prlib.lab.parameters import assigned_names
 from prlib.plumbing.files import replacing
 
 # Four trials are the fewest with which a curve can contradict the stored one decisively.
-QUICK = {"trials": 4, "long_steps": 100}  # for every parameter whose name ends so
+# Each value goes to every parameter whose name ends so, and a later one overrides an earlier.
+QUICK = {"trials": 4, "other_trials": 2, "long_steps": 100}
 QUICK_BEYOND = {"trials": 2, "steps": 3}  # the same for the later notebooks
 FIRST_BEYOND = 10
 SOCKET_FOLDER = 80  # bytes, as the whole path of a socket may have only 103
