@@ -1,4 +1,4 @@
-# For conda users: conda env create -f environment.yml. This route is untested.
+# For conda users: conda env create -f environment.yml
 name: prlib
 channels:
   - conda-forge
