@@ -1,4 +1,4 @@
-"""The paper's three test objects, as arrays indexed [y, x] and zero outside their support."""
+"""The paper's two phase objects, and our stand-in for its third. Arrays are indexed [y, x]."""
 
 from importlib import resources
 
@@ -9,36 +9,47 @@ from prlib.problem import Array
 
 
 def grid(size: int) -> tuple[Array, Array]:
-    """x and y at the cell centres of [-1, 1]². Only these give the paper's σ = 8.456."""
+    """x and y at the cell centres of [-1, 1]². They give the paper's σ = 8.456."""
     size = checks.count("size", size, 8)
     centres = (np.arange(size) + 0.5) * 2 / size - 1
     x, y = np.meshgrid(centres, centres)
     return x, y
 
 
-def _phase_object(x: Array, y: Array, xi: Array, strength: float) -> Array:
-    """exp(iξ) on the paper's triangle."""
+def _samples(size: int, offset: float) -> tuple[Array, Array]:
+    """x and y at `offset` of a pixel from each cell's lower left corner."""
+    x, y = grid(size)
+    shift = (checks.number("offset", offset) - 0.5) * 2 / size
+    return x + shift, y + shift
+
+
+def _phase_object(xi: Array, strength: float) -> Array:
+    """exp(iξ) on the cells of the paper's triangle."""
+    x, y = grid(len(xi))
     triangle = (x >= 0) & (y >= 0) & (x + y <= 0.97)
     return np.where(triangle, np.exp(1j * checks.number("strength", strength) * xi), 0)
 
 
-def phase_object_1(size: int = 256, strength: float = 1.0) -> Array:
-    """ξ = (2π)² [(x/b)² + (y/c)²], times `strength`. It has a deep trap far from the solution."""
-    x, y = grid(size)
+def phase_object_1(size: int = 256, strength: float = 1.0, offset: float = 0.5) -> Array:
+    """ξ = (2π)² [(x/b)² + (y/c)²], times `strength`. It has a deep trap far from the solution.
+
+    ξ is sampled at each cell's centre, or with `offset=0` at its corner. The support is the same.
+    """
+    x, y = _samples(size, offset)
     b, c = 1.5515, -1.835
-    return _phase_object(x, y, (2 * np.pi) ** 2 * ((x / b) ** 2 + (y / c) ** 2), strength)
+    return _phase_object((2 * np.pi) ** 2 * ((x / b) ** 2 + (y / c) ** 2), strength)
 
 
-def phase_object_2(size: int = 256, strength: float = 1.0) -> Array:
+def phase_object_2(size: int = 256, strength: float = 1.0, offset: float = 0.5) -> Array:
     """ξ = 2π [(x − b)³ + (y − c)² + x²y³/(c²b³)], times `strength`. It stagnates in stripes."""
-    x, y = grid(size)
+    x, y = _samples(size, offset)
     b, c = -0.3515, 0.535
     xi = 2 * np.pi * ((x - b) ** 3 + (y - c) ** 2 + x**2 * y**3 / (c**2 * b**3))
-    return _phase_object(x, y, xi, strength)
+    return _phase_object(xi, strength)
 
 
 def real_object(size: int = 256) -> Array:
-    """A stand-in for the paper's unpublished photograph, with the same σ = 5.06.
+    """A stand-in for the paper's unpublished picture, with the same σ = 5.06.
 
     It is a quarter disc of the Hubble eXtreme Deep Field (NASA, public domain).
     """

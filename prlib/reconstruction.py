@@ -19,14 +19,16 @@ from prlib.schedule import Plan, Step, Stretch
 Seed = int | tuple[int, int] | None
 PRECISIONS = ("single", "double")
 KEEPS = ("last", "best")
+MEASURED_ON = ("estimate", "iterate")
 
 
 class Solver:
     """A reconstruction in progress, for callers that look or act between steps.
 
-    `keep` is the read-out: the "last" step, or the "best", which is the one with the lowest ε.
-    It has no say in the search. Without it the recommended schedule, which is meant for noisy
-    data too, gives its best step, and any other its last.
+    `keep` says which step is read out: the "last", or the "best", which has the lowest ε.
+    Without it the recommended schedule, which is meant for noisy data too, gives its best step,
+    and any other its last. `measure_on` says what φ is taken of: the "estimate" P_S P_A f, or
+    the "iterate" f, for which the paper writes Eq. 17. Neither has a say in the search.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Solver:
         precision: str = "single",
         norm: float = 2,
         keep: str | None = None,
+        measure_on: str = "estimate",
     ) -> None:
         from prlib.engine import Engine  # Numba is slow to import, so wait until it is needed
 
@@ -45,6 +48,7 @@ class Solver:
             checks.count("seed", part)
         self.norm = norm if norm == np.inf else checks.number("norm", norm, 1)
         self.keep = checks.choice("keep", keep, (*KEEPS, None))
+        self._on_iterate = checks.choice("measure_on", measure_on, MEASURED_ON) == "iterate"
         self.engine = Engine(checked(problem), checks.choice("precision", precision, PRECISIONS))
         self.rng = np.random.default_rng(seed)
         self._truth = None if problem.truth is None else self.engine.spectrum(problem.truth)
@@ -52,7 +56,7 @@ class Solver:
             self._F = self.engine.random_start(self.rng)
         else:
             self._F = self.engine.spectrum(checks.field("start", start, problem.shape))
-        self._estimate = self._F
+        self._estimate = self._kept_iterate = self._F
         self._plan: Plan | None = None
         self.measures = Measures(np.nan, np.nan, np.nan, np.nan)  # those taken of `estimate`
         self._best: tuple[Array, Measures] | None = None
@@ -68,10 +72,12 @@ class Solver:
         return self.engine.object(self._estimate, supported=True)
 
     def aligned_phi(self, below: float = np.inf) -> float:
-        """`metrics.aligned_phi` of the estimate. If that cannot be `below`, a bound stands in."""
+        """φ as in `metrics.aligned_phi`. If that cannot be `below`, a bound stands in."""
         truth = self.engine.problem.truth
         if truth is None or self._truth is None or self.measures.diverged:
             return np.nan
+        if self._on_iterate:
+            return metrics.aligned_phi(self.engine.object(self._kept_iterate), truth)
         if below < np.inf:  # no shift or twin changes the angle between the moduli
             moduli = (np.abs(F).astype(F.dtype) for F in (self._estimate, self._truth))
             if (bound := self.engine.compare(*moduli)[0]) > below + 1e-3:
@@ -114,12 +120,15 @@ class Solver:
 
     def _conclude(self, plan: Plan) -> Measures:
         """The measures of the step that has ended. The estimate may go back to an earlier one."""
-        _, measures = last = plan.conclude(self._estimate, self.measures)
+        latest = self.measures
+        _, measures = last = plan.conclude(self._estimate, latest)
         if self.keep == "last" or (self.keep is None and plan.step != RECOMMENDED):
             self._best = None
         elif measures.epsilon < (self._best[1].epsilon if self._best else np.inf):
             self._best = last
         self._estimate, self.measures = self._best or last
+        if self._on_iterate and self.measures is latest:
+            self._kept_iterate = self._F.copy()
         return measures
 
     @np.errstate(all="ignore")
@@ -134,7 +143,8 @@ class Solver:
         epsilon = engine.epsilon(self._estimate)
         if not np.isfinite(epsilon + chi):
             return Measures(np.nan, np.nan, np.nan, np.nan)
-        phi = np.nan if self._truth is None else engine.compare(self._estimate, self._truth)[0]
+        scored = self._F if self._on_iterate else self._estimate
+        phi = np.nan if self._truth is None else engine.compare(scored, self._truth)[0]
         return Measures(phi, epsilon, chi, delta)
 
 
@@ -186,16 +196,26 @@ def reconstruct(
     record: str = "step",
     norm: float = 2,
     keep: str | None = None,
+    measure_on: str = "estimate",
 ) -> Run:
     """Run `step` `steps` times, from `start` (an object) or from random phases.
 
     `seed=(s, k)` replays trial k of `run_trials(seed=s)`. `record="iteration"` measures after
     every iteration instead of every step. `norm` is the p of δ. `keep` says which step gives
-    the estimate, the "last" or the "best": see `Solver`.
+    the estimate, the "last" or the "best", and `measure_on` whether φ is that of the "estimate"
+    or of the "iterate": see `Solver`.
     """
     step, steps = or_recommended(step), checks.count("steps", steps, 1)
     checks.choice("record", record, ("step", "iteration"))
-    solver = Solver(problem, seed=seed, start=start, precision=precision, norm=norm, keep=keep)
+    solver = Solver(
+        problem,
+        seed=seed,
+        start=start,
+        precision=precision,
+        norm=norm,
+        keep=keep,
+        measure_on=measure_on,
+    )
     history: list[Measures] = []
     for _ in range(steps):
         history += solver.parts(step, step.iterations if record == "step" else 1)

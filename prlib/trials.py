@@ -13,7 +13,7 @@ from prlib.plumbing import checks, console, fingerprint, parallel
 from prlib.plumbing.files import PathLike
 from prlib.plumbing.store import Store, Trial
 from prlib.problem import Array, Problem
-from prlib.reconstruction import KEEPS, PRECISIONS, Solver, checked
+from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver, checked
 from prlib.schedule import Step
 
 THRESHOLD = 0.05  # degrees: the paper's φ_Converged
@@ -111,9 +111,10 @@ def run_trial(
     precision: str,
     align: bool = False,
     keep: str = "last",
+    measure_on: str = "estimate",
 ) -> Trial:
     """Trial k, up to its success, its divergence or its last step."""
-    solver = Solver(problem, seed=(seed, k), precision=precision, keep=keep)
+    solver = Solver(problem, seed=(seed, k), precision=precision, keep=keep, measure_on=measure_on)
     for done in range(1, steps + 1):
         diverged, measures = solver.step(step).diverged, solver.measures
         if align:
@@ -143,6 +144,7 @@ def run_trials(
     align: bool = False,
     progress: bool = True,
     keep: str = "last",
+    measure_on: str = "estimate",
 ) -> Study:
     """Reconstruct from `trials` random starts. A trial stops once φ < `threshold` degrees.
 
@@ -150,7 +152,8 @@ def run_trials(
     finishes; of several folders, all are read and the first is written. The trials run on
     `workers` cores (by default all that memory allows), or on the Dask cluster at `scheduler`.
     With `align`, a shifted or twinned estimate counts as the object. With `keep="best"`, a trial
-    is read out at its step with the lowest ε so far, whatever its schedule.
+    is read out at its step with the lowest ε so far, whatever its schedule. With
+    `measure_on="iterate"`, φ and success are those of the iterate, and not of the estimate.
     """
     from prlib.plumbing.progress import progress_bar
 
@@ -170,6 +173,8 @@ def run_trials(
         options["align"] = True
     if checks.choice("keep", keep, KEEPS) == "best":
         options["keep"] = keep
+    if checks.choice("measure_on", measure_on, MEASURED_ON) == "iterate":
+        options["measure_on"] = measure_on
     stores = []
     if store is not None:
         identity = fingerprint.settings(problem, step, **options), fingerprint.sketch(problem)
