@@ -24,7 +24,7 @@ dependencies:
   - fabio>=2024.9
   - tifffile>=2024.8
   - imagecodecs>=2024.9
-  - mrcfile>=1.5
+  - mrcfile>=1.5.4
   - jupyterlab>=4.2
   - pip
   - pip:
