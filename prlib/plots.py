@@ -10,37 +10,15 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import PercentFormatter
 
 from prlib.problem import Array, Problem
+from prlib.style import COLOURS as COLOURS
+from prlib.style import STYLE as STYLE
+from prlib.style import WIDTH as WIDTH
+from prlib.style import use_style as use_style
 from prlib.trials import Study, wilson
 
-WIDTH = 9  # inches, so that lettering has one size in all figures
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555", "#882255"]
 # In grey print, these tell the curves apart.
 MARKERS = "os^DvPX*"
 DASHES = ["-", (0, (5, 1.5)), (0, (1.5, 1)), (0, (7, 1, 1, 1, 1, 1))]
-STYLE: dict[Any, Any] = {
-    "figure.figsize": (WIDTH, 3.6),
-    "figure.dpi": 90,
-    "figure.constrained_layout.use": True,
-    "savefig.dpi": 150,
-    "font.size": 10,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": f"cycler(color={COLOURS})",
-    "legend.frameon": False,
-    "legend.fontsize": 9,
-    "legend.handlelength": 3,
-    "lines.linewidth": 1.8,
-    "image.origin": "lower",
-    "image.interpolation": "nearest",
-    "pdf.fonttype": 42,
-}
-
-
-def use_style() -> None:
-    mpl.rcParams.update(STYLE)
 
 
 def line(i: int) -> dict[str, Any]:
