@@ -1,6 +1,7 @@
 """A phase retrieval problem: what is known about the object, checked once."""
 
 import warnings
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,8 @@ class Problem:
     `truth` is the object, if it is known. It only ever scores a result.
     `constraint` is None, "real" or "positive", and becomes part of P_S.
     """
+
+    name = ""  # see `named`
 
     def __init__(
         self,
@@ -52,6 +55,12 @@ class Problem:
         """The noise-free problem that `f` poses, with its exact support."""
         f = checks.field("object", f)
         return cls(np.abs(scipy.fft.fftn(f.astype(complex))), f != 0, truth=f)
+
+    def named(self, name: str) -> Self:
+        """The same problem, with a name for the index of stored trials."""
+        problem = copy(self)
+        problem.name = name
+        return problem
 
     @property
     def oversampling(self) -> float:

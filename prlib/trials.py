@@ -1,10 +1,12 @@
 """Many reconstructions from random starts, and how often they succeed."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +27,7 @@ class Study:
 
     `first_success` is the step of success, counted from 1, or 0 for never. The final measures
     are those of the step where the trial stopped, and NaN if it diverged. With `keep="best"`
-    they are those of its best step.
+    they are those of its best step. `files` are the files of a store that hold these trials.
     """
 
     step: Step
@@ -34,6 +36,7 @@ class Study:
     final_phi: Array
     final_epsilon: Array
     final_chi: Array
+    files: tuple[Path, ...] = ()
 
     @property
     def trials(self) -> int:
@@ -124,9 +127,12 @@ def run_trial(
             break
     if diverged and not measures.diverged:  # an earlier step stands, however long it runs on
         done = steps
-    # Six digits keep the store small. Rounding here makes stored and fresh trials equal.
-    rounded = (float(f"{value:.6g}") for value in measures[:3])
-    return Trial(k, done, done if measures.phi < threshold else 0, *rounded)
+    return Trial(k, done, done if measures.phi < threshold else 0, *map(rounded, measures[:3]))
+
+
+def rounded(value: float) -> float:
+    """Six digits keep the store small. Rounding at once makes stored and fresh trials equal."""
+    return float(f"{value:.6g}")
 
 
 def run_trials(
@@ -155,8 +161,6 @@ def run_trials(
     is read out at its step with the lowest ε so far, whatever its schedule. With
     `measure_on="iterate"`, φ and success are those of the iterate, and not of the estimate.
     """
-    from prlib.plumbing.progress import progress_bar
-
     if checked(problem).truth is None:
         raise ValueError("trials are scored against the truth; give Problem(..., truth=f)")
     step, seed = or_recommended(step), checks.count("seed", seed)
@@ -175,27 +179,62 @@ def run_trials(
         options["keep"] = keep
     if checks.choice("measure_on", measure_on, MEASURED_ON) == "iterate":
         options["measure_on"] = measure_on
-    stores = []
-    if store is not None:
-        identity = fingerprint.settings(problem, step, **options), fingerprint.sketch(problem)
-        folders = [store] if isinstance(store, str | os.PathLike) else store
-        stores = [Store(folder, *identity, writable=i == 0) for i, folder in enumerate(folders)]
+    stores = open_stores(store, problem, step, options)
 
     done = answering([trial for kept in stores for trial in kept.read()], steps)
     lacking = [k for k in range(trials) if k not in done]
-    if lacking and workers is None:
-        workers = parallel.affordable_workers(problem.support.size)
     job = partial(run_trial, problem, step, steps=steps, **options)  # type: ignore[arg-type]
+    label = str(step) if progress else None
+    new = run_and_store(partial(_listed, job), lacking, problem, stores, workers, scheduler, label)
+    done |= {trial.trial: trial for trial in new}
+    files = tuple(path for kept in stores for path in kept.paths())
+    return as_study(step, steps, [done[k] for k in range(trials)], files)
+
+
+def open_stores(
+    store: PathLike | Sequence[PathLike] | None,
+    problem: Problem,
+    step: Step,
+    options: dict[str, Any],
+    kind: Any = Trial,
+) -> list[Store]:
+    """This study's place in each folder. Only the first is written."""
+    if store is None:
+        return []
+    identity = fingerprint.settings(problem, step, **options), fingerprint.sketch(problem)
+    folders = [store] if isinstance(store, str | os.PathLike) else store
+    return [Store(folder, *identity, i == 0, kind) for i, folder in enumerate(folders)]
+
+
+def run_and_store(
+    job: Callable[[int], list[Any]],
+    numbers: Sequence[int],
+    problem: Problem,
+    stores: list[Store],
+    workers: int | None,
+    scheduler: str | None,
+    label: str | None,
+) -> list[Any]:
+    """The rows that `job` gives for these trials, each stored as it comes. No label, no bar."""
+    from prlib.plumbing.progress import progress_bar
+
+    if numbers and workers is None:
+        workers = parallel.affordable_workers(problem.support.size)
+    new = []
     with (
-        progress_bar(len(lacking), str(step), "trial", progress) as bar,
-        closing(parallel.as_finished(job, lacking, workers, scheduler)) as finished,
+        progress_bar(len(numbers), label or "", "trial", label is not None) as bar,
+        closing(parallel.as_finished(job, numbers, workers, scheduler)) as finished,
     ):
-        for trial in finished:
+        for rows in finished:
             if stores:
-                stores[0].add([trial])
-            done[trial.trial] = trial
+                stores[0].add(rows)
+            new += rows
             bar.update()
-    return as_study(step, steps, [done[k] for k in range(trials)])
+    return new
+
+
+def _listed(job: Callable[[int], Trial], k: int) -> list[Trial]:
+    return [job(k)]
 
 
 def answering(stored: list[Trial], steps: int) -> dict[int, Trial]:
@@ -207,6 +246,6 @@ def answering(stored: list[Trial], steps: int) -> dict[int, Trial]:
     }
 
 
-def as_study(step: Step, steps: int, trials: list[Trial]) -> Study:
-    _, _, *columns = map(np.array, zip(*trials, strict=True))
-    return Study(step, steps, *columns)
+def as_study(step: Step, steps: int, trials: list[Trial], files: tuple[Path, ...] = ()) -> Study:
+    _, _, first_success, phi, epsilon, chi = map(np.array, zip(*trials, strict=True))
+    return Study(step, steps, first_success, phi, epsilon, chi, files)

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from prlib import plots
-from prlib.lab import STORED_TRIALS
+from prlib.lab import STORED_TRIALS, index, replays
 from prlib.lab.parameters import refuse_unknown_parameters
 from prlib.plumbing.console import printable
 from prlib.plumbing.files import PathLike, replacing
+from prlib.plumbing.store import Replay
 from prlib.problem import Problem
 from prlib.schedule import Step
 from prlib.trials import Study, run_trials, wilson
@@ -52,10 +53,38 @@ class Bench:
         **options: Any,
     ) -> dict[Label, Study]:
         """A study of each schedule, all from the same random starts."""
-        return {
+        studies = {
             label: run_trials(problem, step, steps=steps, trials=trials, **self.where, **options)
             for label, step in schedules.items()
         }
+        for study in studies.values():
+            index.note(problem, study.files)
+        return studies
+
+    def replay(
+        self, problem: Problem, step: Step, steps: int, trials: Iterable[int], **options: Any
+    ) -> list[Replay]:
+        """A closer look at the trials with these numbers: see `prlib.lab.replays`."""
+        rows, files = replays.replay(problem, step, steps, trials, **self.where, **options)
+        index.note(problem, files)
+        return rows
+
+    def save_table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        if self.out is not None:
+            index.write_table(Path(self.out, f"{name}.csv"), header, rows)
+
+    def save_curves(self, name: str, panels: Mapping[str, Mapping[Any, Study]]) -> None:
+        """Write the plotted numbers: a row for each panel, curve and step."""
+        header = ["panel", "curve", "step", "trials", "solved", "rate", "low", "high"]
+        rows = (
+            [panel, label, step, s.trials, solved, *(f"{x:.4g}" for x in shares)]
+            for panel, studies in panels.items()
+            for label, s in studies.items()
+            for step, (solved, *shares) in enumerate(
+                zip(s.successes(), s.success_rate(), *s.interval(), strict=True), 1
+            )
+        )
+        self.save_table(name, header, rows)
 
     def save(self, figure: Figure, name: str) -> None:
         """Write the figure as PNG and PDF, free of dates so that a rerun gives the same bytes."""

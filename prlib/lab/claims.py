@@ -1,11 +1,12 @@
-"""The paper's 17 claims as rules. They were fixed after a small pilot, before the full runs,
-except that rules 8 and 9 were revised afterwards: `docs/replication.md` says why.
+"""The paper's 18 claims as rules. They were fixed after a small pilot, before the full runs,
+except that rules 8 and 9 were revised afterwards, and rule 18 added: notebook 09 says why.
 
 `seven` holds the studies of `paper.seven` on one object.
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ Studies = Mapping[Any, Study]
 SHORT, REAL_SIZE, LONG = Size(50), Size(150), Size(2500, trials=50)
 STAND_IN = "on a stand-in"
 MOVING = 0.001  # degrees: a χ of a hundred times its rounding
+NEAR = 5  # degrees: the paper's stripes lie within this of the truth
+ASTRAY = 30  # degrees: our limit for a failure that has "headed the right way"
+STRIPED = 0.5  # an error is stripes if most of it is: see `replays.stripes`
 
 
 def claim_1(seven: Studies) -> Claim:
@@ -58,7 +62,7 @@ def claim_5(seven: Studies) -> Claim:
 
 def claim_6(seven: Studies) -> Claim:
     says = "O_R solves the real object with any schedule"
-    return _all_solve(6, says, _kind(seven, "O_R"), REAL_SIZE)
+    return replace(_all_solve(6, says, _kind(seven, "O_R"), REAL_SIZE), caveat=STAND_IN)
 
 
 def claim_7(seven: Studies) -> Claim:
@@ -69,41 +73,47 @@ def claim_7(seven: Studies) -> Claim:
     )
 
 
-def claim_8(by_object: Mapping[str, Studies]) -> Claim:
+def claim_8(
+    by_object: Mapping[str, Studies], stripes: Mapping[str, Sequence[float]] | None = None
+) -> Claim:
+    """`stripes` holds, for each object, `replays.stripes` of the failures within 5°."""
     cases, evidence = [], []
     for name in ("object 2", REAL):
-        old = _kind(by_object[name], "traditional").values()
+        old, size = _kind(by_object[name], "traditional").values(), _size(name)
         phi = np.concatenate([_failed(study, study.final_phi) for study in old])
-        near = int(np.sum(phi <= 5))
-        far = int(np.sum(~(phi <= 30)))
-        cases.append(_size(name).share(near, phi.size, lambda r: r > 0.5, *old))
-        cases.append(_size(name).every(list(phi <= 30), *old))
-        evidence.append(f"{name}: {near}/{phi.size} failures end within 5°, and {far} beyond 30°")
+        near, far = int(np.sum(phi <= NEAR)), int(np.sum(~(phi <= ASTRAY)))
+        cases.append(size.share(near, phi.size, _most, *old))
+        cases.append(size.every(list(phi <= ASTRAY), *old))
+        found = f"{name}: {near}/{phi.size} failures end within {NEAR}°, and {far} beyond {ASTRAY}°"
+        if stripes is None:
+            cases.append(None)
+        else:
+            striped = sum(share > STRIPED for share in stripes[name])
+            cases.append(size.share(striped, len(stripes[name]), _most, *old))
+            found += f", and {striped}/{len(stripes[name])} of the near ones are stripes"
+        evidence.append(found)
     says = "failures on object 2 and the real object head the right way, and stall in stripes"
     return Claim(8, says, cases, "; ".join(evidence))
 
 
-def claim_9(seven: Studies) -> Claim:
+def claim_9(seven: Studies, size: Size = REAL_SIZE) -> Claim:
+    """`size` is the run that the statements on [50,20] are read to be about."""
     first, second, _ = _kind(seven, "traditional").values()
     close = int(np.sum(second.final_phi <= 0.5))
     low, high = wilson(close, second.trials)
     chi = np.concatenate([_failed(study, study.final_chi) for study in (first, second)])
-    # A solved trial is within 0.5° by definition, so only failures can test the first part.
-    tested = first.solved < first.trials
+    moving = int(np.sum(chi > MOVING))
     cases = [
-        *([REAL_SIZE.every(list(first.final_phi <= 0.5), first)] if tested else []),
-        REAL_SIZE.share(close, second.trials, lambda _: low <= 0.31 <= high, second)
-        if REAL_SIZE.full(second) or not low <= 0.31 <= high
-        else None,
-        REAL_SIZE.every(list(second.final_phi <= 5), second),
-        REAL_SIZE.every(list(chi > MOVING), first, second),
+        REAL_SIZE.every(list(first.final_phi <= 0.5), first),
+        size.every([low <= 0.31 <= high], second),
+        size.every(list(second.final_phi <= NEAR), second),
+        size.share(moving, chi.size, _most, second),
     ]
-    within = f"{np.sum(first.final_phi <= 0.5)}/{first.trials} within 0.5°"
     evidence = (
-        f"{NAMES[0]}: {within if tested else 'no failure to test'}; "
+        f"{NAMES[0]}: {np.sum(first.final_phi <= 0.5)}/{first.trials} within 0.5°; "
         f"{NAMES[1]}: {close}/{second.trials} within 0.5° ({low:.0%} to {high:.0%}, against the "
-        f"paper's 31%), {np.sum(second.final_phi <= 5)}/{second.trials} within 5°; "
-        f"χ > {MOVING}° in {np.sum(chi > MOVING)}/{chi.size} failures"
+        f"paper's 31%), {np.sum(second.final_phi <= NEAR)}/{second.trials} within {NEAR}°; "
+        f"χ > {MOVING}° in {moving}/{chi.size} failures"
     )
     says = "traditional ends close to the real object, still moving"
     return Claim(9, says, cases, evidence, STAND_IN)
@@ -158,7 +168,7 @@ def claim_16(by_object: Mapping[str, Studies]) -> Claim:
     cases: list[Case] = []
     for pair in by_object.values():
         a, b = pair.values()
-        rates_agree = 10 * abs(a.solved - b.solved) <= a.trials
+        rates_agree = 10 * abs(a.solved * b.trials - b.solved * a.trials) <= a.trials * b.trials
         medians_agree = 0.5 <= a.median_of_all / b.median_of_all <= 2
         cases.append(rates_agree and medians_agree if SHORT.full(a, b) else None)
     evidence = "; ".join(f"{name}, {_counts(pair, True)}" for name, pair in by_object.items())
@@ -169,6 +179,16 @@ def claim_17(problem: Problem) -> Claim:
     plain, randomized = (transforms(problem, HIO(10, nu=nu)) for nu in (0, 0.5))
     evidence = f"transforms counted per iteration: HIO {plain:g}, HIO+O_R {randomized:g}"
     return Claim(17, "O_R costs no more than HIO", [plain == randomized == 2], evidence)
+
+
+def claim_18(by_object: Mapping[str, Studies]) -> Claim:
+    """`by_object` holds each object's three studies: [130,10], pure ER and pure HIO."""
+    cases = []
+    for name, trio in by_object.items():
+        mixed, *alone = trio.values()
+        cases.append(both(*(_size(name).ahead(mixed, study) for study in alone)))
+    evidence = "; ".join(f"{name}, {_counts(trio, True)}" for name, trio in by_object.items())
+    return Claim(18, "HIO+ER is more successful than either alone", cases, evidence)
 
 
 def transforms(problem: Problem, block: Block) -> float:
@@ -188,6 +208,10 @@ def transforms(problem: Problem, block: Block) -> float:
         ]
     block.advance(solver.engine, solver.engine.random_start(solver.rng), block.n, solver.rng)
     return calls["lines"] / sum(len(axis.batches) for axis in solver.engine.axes) / block.n
+
+
+def _most(share: float) -> bool:
+    return share > 0.5
 
 
 def _size(name: str) -> Size:
@@ -213,6 +237,6 @@ def _failed(study: Study, values: Array) -> Array:
 def _counts(studies: Studies, medians: bool = False) -> str:
     return "; ".join(
         f"{label}: {s.solved}/{s.trials}"
-        + (f" (median step {s.median_of_all:g})" if medians else "")
+        + (f" (median step {s.median_of_all:g})" if medians and s.median_of_all < np.inf else "")
         for label, s in studies.items()
     )

@@ -15,7 +15,7 @@ from prlib.metrics import Measures
 from prlib.ours.recommended import PROGRESS
 from prlib.plumbing import checks
 from prlib.problem import Array
-from prlib.schedule import Block, Plan, Steered, Stretch
+from prlib.schedule import Block, Plan, Steered, Step, Stretch
 
 if TYPE_CHECKING:
     from prlib.engine import Engine
@@ -92,6 +92,27 @@ class _Restarts(Plan):
         if measures.epsilon < PROGRESS * self.lowest:
             self.stalled, self.lowest = 0, measures.epsilon
         return estimate, measures
+
+
+@dataclass(frozen=True)
+class Switch(Steered):
+    """Runs `first` for `after` steps, and `then` from there on. Each has 140 iterations."""
+
+    first: Step
+    after: int
+    then: Step
+
+    def plan(self) -> Plan:
+        return _Switching(self)
+
+
+class _Switching(Plan):
+    step: Switch
+    done = 0
+
+    def blocks(self, F: Array) -> Iterator[Stretch]:
+        self.done += 1
+        return Plan(self.step.first if self.done <= self.step.after else self.step.then).blocks(F)
 
 
 def arranged(values: Array, order: str) -> Array:

@@ -16,7 +16,10 @@ def problems(size: int = 256) -> dict[str, Problem]:
         "object 2": objects.phase_object_2,
         REAL: objects.real_object,
     }
-    return {name: Problem.from_object(make(size)) for name, make in makers.items()}
+    return {
+        name: Problem.from_object(make(size)).named(name if size == 256 else f"{name}, {size}²")
+        for name, make in makers.items()
+    }
 
 
 def schedules(beta: float, nu: float) -> dict[str, Step]:

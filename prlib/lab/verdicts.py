@@ -1,13 +1,13 @@
 """How evidence becomes a verdict. A case is True, False, or None where the run cannot decide."""
 
-import csv
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from scipy import stats
 
-from prlib.plumbing.files import PathLike, replacing
+from prlib.lab.index import write_table
+from prlib.plumbing.files import PathLike
 from prlib.trials import Study, wilson
 
 Case = bool | None
@@ -76,6 +76,14 @@ class Size:
         steps = [s.steps_used + (s.first_success == 0) for s in (one, other)]
         return self._significant(stats.mannwhitneyu(*steps, alternative="less").pvalue, one, other)
 
+    def ahead(self, one: Study, other: Study) -> Case:
+        """Higher or faster. A small run denies that only if the other is shown to be ahead."""
+        cases = self.higher(one, other), self.faster(one, other)
+        if True in cases:
+            return True
+        behind = self.higher(other, one) or self.faster(other, one)
+        return False if behind or None not in cases else None
+
     def _significant(self, p: float, *studies: Study) -> Case:
         if any(study.steps != self.steps for study in studies):
             return None
@@ -87,7 +95,5 @@ def both(*cases: Case) -> Case:
 
 
 def write_csv(claims: Iterable[Claim], path: PathLike) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(("claim", "verdict", "evidence", "caveat"))
-        table.writerows((c.number, c.verdict, c.evidence, c.caveat) for c in claims)
+    rows = ((c.number, c.verdict, c.evidence, c.caveat) for c in claims)
+    write_table(path, ("claim", "verdict", "evidence", "caveat"), rows)

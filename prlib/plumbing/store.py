@@ -29,11 +29,28 @@ class Trial(NamedTuple):
     chi: float
 
 
+class Replay(NamedTuple):
+    """A closer look at how a trial stood after `steps` steps: see `prlib.lab.replays`."""
+
+    trial: int
+    steps: int
+    first_success: int
+    phi: float
+    epsilon: float
+    chi: float
+    chi_steps: float  # χ between this step's last iterate and the last step's
+    stripes: float
+
+
+# A file holds rows of one kind, which its header and its closing comment name.
+KINDS: dict[Any, str] = {Trial: "trials", Replay: "replays"}
+
+
 class File(NamedTuple):
     """One study's file."""
 
     path: Path
-    trials: list[Trial]
+    trials: list[Any]
     settings: dict[str, Any]
     sketch: list[float]
 
@@ -46,20 +63,30 @@ class Store:
     """The stored trials of the study with these settings and this sketch of its data."""
 
     def __init__(
-        self, folder: PathLike, settings: dict[str, Any], sketch: list[float], writable: bool = True
+        self,
+        folder: PathLike,
+        settings: dict[str, Any],
+        sketch: list[float],
+        writable: bool = True,
+        kind: Any = Trial,
     ) -> None:
         self.folder, self.settings, self.sketch = Path(folder), settings, sketch
-        self.writable = writable
+        self.writable, self.kind = writable, kind
         self.key = digest(json.dumps(settings, sort_keys=True), 12)
+        if kind is Replay:
+            self.key = f"replay-{self.key}"
         if self.folder.is_file():
             raise ValueError(f"{folder}: the store must be a folder, and this is a file")
         if (marker := self.folder / MARKER).exists():
             _refuse_newer(marker, marker.read_text("utf-8", "replace"))
 
-    def read(self) -> list[Trial]:
+    def read(self) -> list[Any]:
         return [trial for _, trials in self._files() for trial in trials]
 
-    def add(self, new: Iterable[Trial]) -> None:
+    def paths(self) -> list[Path]:
+        return [path for path, _ in self._files()]
+
+    def add(self, new: Iterable[Trial | Replay]) -> None:
         """Merge trials into the study's file. Other processes may be doing the same."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -70,7 +97,7 @@ class Store:
             message = f"no trial can be added to {self.folder}: {error.strerror or error}; {remedy}"
             raise OSError(error.errno, message) from None
 
-    def _merge(self, new: Iterable[Trial]) -> None:
+    def _merge(self, new: Iterable[Trial | Replay]) -> None:
         if not (self.folder / MARKER).exists():
             _write(self.folder / MARKER, f"prlib trials, format {FORMAT}\n")
         fresh = self.folder / f"{self.key}-{digest(repr(self.sketch), 8)}.csv"
@@ -78,26 +105,28 @@ class Store:
         merged = {trial[:2]: trial for trial in [*new, *old]}
         _write(path, self._text(sorted(merged.values())))
 
-    def _text(self, trials: list[Trial]) -> str:
+    def _text(self, trials: list[Any]) -> str:
         lines = [
-            ",".join(Trial._fields),
+            ",".join(self.kind._fields),
             *(",".join(map(repr, trial)) for trial in trials),
-            f"# prlib trials, format {FORMAT}",
+            f"# prlib {KINDS[self.kind]}, format {FORMAT}",
             "# " + json.dumps({"settings": self.settings, "sketch": self.sketch}),
         ]
         body = "\n".join(lines) + "\n"
         return f"{body}# sha256 {digest(body, 64)}\n"
 
-    def _files(self) -> list[tuple[Path, list[Trial]]]:
+    def _files(self) -> list[tuple[Path, list[Any]]]:
         return [
             (file.path, file.trials)
-            for file in files(self.folder, f"{self.key}-*.csv", self.writable)
+            for file in files(self.folder, f"{self.key}-*.csv", self.writable, self.kind)
             if file.settings == self.settings and same_data(file.sketch, self.sketch)
         ]
 
 
-def files(folder: PathLike, pattern: str = "*.csv", writable: bool = False) -> Iterator[File]:
-    """The sound files of a store. Damaged ones are named, and set aside if it is `writable`."""
+def files(
+    folder: PathLike, pattern: str = "*.csv", writable: bool = False, kind: Any = Trial
+) -> Iterator[File]:
+    """A store's sound files of one kind. Damaged ones are named, and set aside if `writable`."""
     for path in sorted(Path(folder).glob(pattern)):
         try:
             text = path.read_text("utf-8", "replace")
@@ -108,9 +137,10 @@ def files(folder: PathLike, pattern: str = "*.csv", writable: bool = False) -> I
         if checksum.strip() != digest(body, 64):
             _set_aside(path, writable)
             continue
-        _, *rows, _, about = body.splitlines()
-        trials = [_trial(*row) for row in csv.reader(rows)]
-        yield File(path, trials, **json.loads(about.removeprefix("# ")))
+        header, *rows, _, about = body.splitlines()
+        if header == ",".join(kind._fields):
+            trials = [kind(*map(int, row[:3]), *map(float, row[3:])) for row in csv.reader(rows)]
+            yield File(path, trials, **json.loads(about.removeprefix("# ")))
 
 
 def _write(path: Path, text: str) -> None:
@@ -119,12 +149,8 @@ def _write(path: Path, text: str) -> None:
         share(temporary)
 
 
-def _trial(trial: str, steps: str, success: str, phi: str, epsilon: str, chi: str) -> Trial:
-    return Trial(int(trial), int(steps), int(success), float(phi), float(epsilon), float(chi))
-
-
 def _refuse_newer(path: Path, text: str) -> None:
-    version = re.search(r"prlib trials, format (\d+)", text)
+    version = re.search(r"prlib \w+, format (\d+)", text)
     if version and int(version[1]) > FORMAT:
         raise ValueError(
             f"{path} is in store format {version[1]}, and this prlib reads up to {FORMAT}; "

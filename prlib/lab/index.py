@@ -1,0 +1,57 @@
+"""The index of the stored trials, whose files have hashes for names.
+
+While `prlib figures` runs a notebook, the notebook notes each file that it uses in a log.
+"""
+
+import csv
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from prlib.plumbing import store
+from prlib.plumbing.files import PathLike, replacing
+from prlib.problem import Problem
+
+LOG = "PRLIB_INDEX_LOG"  # the environment variable that names the log
+COLUMNS = ("file", "kind", "object", "schedule", "settings", "trials", "steps", "notebooks")
+ELSEWHERE = ("step", "support", "missing")  # in a column of its own, or a mere hash
+
+
+def note(problem: Problem, files: Iterable[Path]) -> None:
+    if log := os.environ.get(LOG):
+        with Path(log).open("a", encoding="utf-8") as stream:
+            stream.writelines(json.dumps([file.name, problem.name]) + "\n" for file in files)
+
+
+def write(logs: Mapping[int, Path], folder: PathLike, path: PathLike) -> None:
+    """Write a row for each file of the store in `folder`, given each notebook's log."""
+    names: dict[str, str] = {}
+    users = defaultdict(set)
+    for number, log in sorted(logs.items()):
+        for line in log.read_text("utf-8").splitlines() if log.exists() else ():
+            file_name, name = json.loads(line)
+            names[file_name] = names.get(file_name) or name
+            users[file_name].add(f"{number:02}")
+    rows = [
+        (
+            file.path.name,
+            label,
+            names.get(file.path.name, ""),
+            file.settings["step"],
+            json.dumps({k: v for k, v in file.settings.items() if k not in ELSEWHERE}),
+            len({row.trial for row in file.trials}),
+            max(row.steps for row in file.trials),
+            " ".join(sorted(users[file.path.name])),
+        )
+        for kind, label in store.KINDS.items()
+        for file in store.files(folder, kind=kind)
+    ]
+    write_table(path, COLUMNS, sorted(rows, key=lambda row: (row[-1], row[2:5], row[0])))
+
+
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
