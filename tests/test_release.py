@@ -1,4 +1,4 @@
-"""What prlib 1.0 (commit dc98a2c) released keeps working: its names, its flags and its files."""
+"""What commits dc98a2c (1.0) and d046fa8 released keeps working: names, flags and files."""
 
 import inspect
 import json
@@ -18,26 +18,41 @@ from prlib import cli, measured
 from prlib.cli import runner
 from prlib.lab import NOTEBOOKS
 
-RELEASE = Path(__file__).parent / "release-1.0"
-MADE = RELEASE / "made"
+FIRST, SECOND = (Path(__file__).parent / f"release-{name}" for name in ("1.0", "d046fa8"))
+RULES = {FIRST: 1, SECOND: 7}  # the last studies of each program, which need Python 3.11's bytecode
+
+
+def listed(path):
+    """The lines of a record, without its heading."""
+    return path.read_text("utf-8").splitlines()[1:]
+
+
+@pytest.fixture(scope="module", params=RULES, ids=lambda path: path.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def rerun(tmp_path_factory):
+def made(release):
+    return release / "made"
+
+
+@pytest.fixture(scope="module")
+def rerun(release, made, tmp_path_factory):
     """The folder in which the old program has run again, on a copy of its old store."""
     folder = tmp_path_factory.mktemp("release")
-    shutil.copytree(MADE / "trials", folder / "trials")
-    command, env = [sys.executable, RELEASE / "program.py"], os.environ | {"MPLBACKEND": "agg"}
+    shutil.copytree(made / "trials", folder / "trials")
+    command, env = [sys.executable, release / "program.py"], os.environ | {"MPLBACKEND": "agg"}
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True)
     assert done.returncode == 0, done.stderr.decode(errors="replace")
     return folder
 
 
-def test_the_old_program_finds_all_its_trials_in_the_old_store(rerun):
-    old, new = (json.loads((folder / "studies.json").read_bytes()) for folder in (MADE, rerun))
-    assert new == (old if sys.version_info[:2] == (3, 11) else old[:-1])
+def test_the_old_program_finds_all_its_trials_in_the_old_store(release, made, rerun):
+    old, new = (json.loads((folder / "studies.json").read_bytes()) for folder in (made, rerun))
+    assert new == (old if sys.version_info[:2] == (3, 11) else old[: -RULES[release]])
     # Computing a trial would have taken the lock, and so have left its file.
-    old, new = ({p.name: p.read_bytes() for p in (f / "trials").iterdir()} for f in (MADE, rerun))
+    old, new = ({p.name: p.read_bytes() for p in (f / "trials").iterdir()} for f in (made, rerun))
     assert new == old
 
 
@@ -53,10 +68,10 @@ def fields(path):
 
 
 @pytest.mark.parametrize("name", ["result.npz", "result.cxi"])
-def test_a_new_result_has_every_field_of_an_old_one(rerun, name):
+def test_a_new_result_has_every_field_of_an_old_one(made, rerun, name):
     old, new = (
         {key: (array.dtype.kind, array.ndim) for key, array in fields(folder / name).items()}
-        for folder in (MADE, rerun)
+        for folder in (made, rerun)
     )
     assert len(old) >= 20 and {key: new.get(key) for key in old} == old
 
@@ -64,26 +79,26 @@ def test_a_new_result_has_every_field_of_an_old_one(rerun, name):
 @pytest.mark.parametrize(
     ("name", "data", "options"),
     [
-        ("result.npz", "amplitudes", {"amplitudes": True, "mask": f"{MADE}/result.npz::missing"}),
+        ("result.npz", "amplitudes", {"amplitudes": True, "mask": "result.npz::missing"}),
         ("result.cxi", "entry_1/image_2/data", {}),
     ],
 )
-def test_an_old_result_can_be_loaded_to_go_on_from(name, data, options):
-    pattern = measured.load(f"{MADE / name}::{data}", support=MADE / name, **options)
-    old = fields(MADE / "result.npz")
-    np.testing.assert_allclose(pattern.amplitudes, old["amplitudes"], rtol=1e-6)
-    assert np.array_equal(pattern.missing, old["missing"]) and pattern.support.sum() == 66
+def test_an_old_result_can_be_loaded_to_go_on_from(made, name, data, options, monkeypatch):
+    monkeypatch.chdir(made)
+    pattern, old = measured.load(f"{name}::{data}", support=name, **options), fields(made / name)
+    missing = old["missing" if name == "result.npz" else "entry_1/image_2/mask"] != 0
+    np.testing.assert_allclose(pattern.amplitudes, old[data], rtol=1e-6)
+    assert np.array_equal(pattern.missing, missing) and pattern.support.sum() == 66
 
 
-def test_every_old_name_takes_its_old_arguments():
-    _, *lines = (RELEASE / "names.txt").read_text("utf-8").splitlines()
-    for line in lines:
-        name, called, listed = line.rstrip(")").partition("(")
+def test_every_old_name_takes_its_old_arguments(release):
+    for line in listed(release / "names.txt"):
+        name, called, taken = line.rstrip(")").partition("(")
         thing = pkgutil.resolve_name(name)
         if not called:
             continue
-        signature, words = inspect.signature(thing), re.findall(r"[\w=]+|\*(?=,)", listed)
-        words = [word for word in words if f"**{word}" not in listed]
+        signature, words = inspect.signature(thing), re.findall(r"[\w=]+|\*(?=,)", taken)
+        words = [word for word in words if f"**{word}" not in taken]
         ordered = [w.rstrip("=") for w in words[: words.index("*") if "*" in words else None]]
         assert list(signature.parameters)[: len(ordered)] == ordered, line
         for given in (words, [word for word in words if not word.endswith("=")]):
@@ -102,6 +117,8 @@ def test_every_old_name_takes_its_old_arguments():
         "refresh 4 --notebooks mine",
         "benchmark --quick",
         "reconstruct a --output b.npz --amplitudes --origin corner --constraint real --peak 1,2,3",
+        "calibrate --out a --runs 3 --workers 2",
+        "reconstruct a -o b.npz --dark d.tif --sum --bin 1,2,2 --crop 32,64,64 --saturation 1e4",
         "reconstruct a -o b.npz --origin center --constraint positive --crop 64",
     ],
 )
@@ -109,9 +126,15 @@ def test_old_commands_parse(command):
     assert cli.parser().parse_args(command.split()).run
 
 
-@pytest.mark.parametrize(
-    ("notebook", "names"),
-    [("04_success_rates", "trials steps beta out store"), ("13_measured_data", "data output")],
-)
-def test_notebooks_keep_their_documented_parameters(notebook, names):
-    assert runner.parameters_of(NOTEBOOKS / f"{notebook}.ipynb") >= set(names.split())
+@pytest.mark.parametrize("line", listed(SECOND / "flags.txt"), ids=lambda line: line.split()[0])
+def test_commands_keep_their_flags(line, capsys):
+    command, *flags = line.split()
+    with pytest.raises(SystemExit, match="0"):
+        cli.parser().parse_args([command, "--help"])
+    assert set(re.findall(r"--?[a-z][\w-]*", capsys.readouterr().out)) >= set(flags)
+
+
+@pytest.mark.parametrize("line", listed(SECOND / "parameters.txt"), ids=lambda line: line[:2])
+def test_notebooks_keep_their_parameters(line):
+    notebook, *names = line.split()
+    assert runner.parameters_of(NOTEBOOKS / f"{notebook}.ipynb") >= set(names)
