@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from prlib import HIO, Problem, Rule, measured, metrics
 from prlib.lab import ROOT, calibration, challenges
-from prlib.measured.consensus import Verdict
-from prlib.measured.judging import Evidence, judge
-from prlib.measured.search import Fit
-from prlib.measured.yardsticks import Yardsticks
+from prlib.measured.judging.verdict import Evidence, judge
+from prlib.measured.solving.consensus import Verdict
+from prlib.measured.solving.search import Fit
+from prlib.measured.solving.yardsticks import Yardsticks
 from prlib.plumbing import parallel, progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::prlib.UniquenessWarning")

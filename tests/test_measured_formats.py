@@ -232,7 +232,7 @@ def test_cropping_reads_a_file_that_is_too_large_to_load(tmp_path, monkeypatch):
     np.save(tmp_path / "a.npy", VOLUME)
     expected = measured.load(VOLUME, crop=8).amplitudes
     monkeypatch.setattr("prlib.plumbing.checks.pixel_limit", lambda: 1000)
-    monkeypatch.setattr("prlib.measured.centring.SLAB", 1000)
+    monkeypatch.setattr("prlib.measured.preparing.centring.SLAB", 1000)
     assert "--crop" in refusal(tmp_path / "a.npy")
     assert np.array_equal(measured.load(tmp_path / "a.npy", crop=8).amplitudes, expected)
 

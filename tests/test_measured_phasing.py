@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 import prlib
 from prlib import ER, HIO, RRR, Polynomial, Problem, Rule, UniquenessWarning, measured, metrics
-from prlib.measured import consensus, phasing
-from prlib.measured.search import Fit
-from prlib.measured.starts import Start
+from prlib.measured import phasing
+from prlib.measured.solving import consensus
+from prlib.measured.solving.search import Fit
+from prlib.measured.solving.starts import Start
 
 CLEAN = measured.simulate((37, 45), photons=None, beamstop=0, slack=0)
 PATTERN = measured.load(CLEAN.intensities, support=CLEAN.support)

@@ -69,7 +69,9 @@ def sides(text: str) -> int | tuple[int, ...]:
 
 
 def run(arguments: argparse.Namespace) -> int | None:
-    from prlib.measured import load, notation, reconstruct, saving
+    from prlib.measured import load, reconstruct
+    from prlib.measured.reporting import saving
+    from prlib.measured.solving import notation
 
     a = arguments
     # A damaged file gets one line, which is ours.

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from prlib.algorithms import ER
-from prlib.measured import consensus, finding, judging, starts
-from prlib.measured.alignment import to_middle
-from prlib.measured.notation import parse_schedule
-from prlib.measured.pattern import Pattern
-from prlib.measured.result import Result
-from prlib.measured.starts import Start
+from prlib.measured.judging import verdict
+from prlib.measured.preparing.pattern import Pattern
+from prlib.measured.reporting.result import Result
+from prlib.measured.solving import consensus, finder, starts
+from prlib.measured.solving.alignment import to_middle
+from prlib.measured.solving.notation import parse_schedule
+from prlib.measured.solving.starts import Start
 from prlib.ours.recommended import or_recommended
 from prlib.plumbing import checks
 from prlib.problem import Array, Problem, UniquenessWarning
@@ -55,7 +56,7 @@ def reconstruct(
     if step is not None or not find:
         step = or_recommended(parse_schedule(step) if isinstance(step, str) else step)
     if steps is None:
-        steps = finding.usual_sweeps(bound) if find else STEPS
+        steps = finder.usual_sweeps(bound) if find else STEPS
     steps, trials = checks.count("steps", steps, 1), checks.count("trials", trials, 1)
     if (seed := checks.count("seed", seed)) >= 2**63:
         raise ValueError(f"seed must be below 2**63, not {seed}")
@@ -82,14 +83,14 @@ def reconstruct(
     if not fixed:  # only now is there a support to have doubts about
         problem, doubts = _posed(A, support & bound, pattern.missing, constraint)
         _warn(doubts)
-    several = sum(verdict.status == "kept" for verdict in verdicts) > 1
+    several = sum(each.status == "kept" for each in verdicts) > 1
     # An average of objects that fit does not quite fit: where they differ, it is too faint.
     solver = Solver(problem, start=average * np.exp(-1j * np.angle(average.sum())))
     epsilon = solver.step(REFIT).epsilon
     settings: dict[str, Any] = {"schedule": repr(step) if step else "the support finder's own"}
     settings |= {"steps": steps, "trials": trials, "seed": seed, "constraint": constraint}
     settings |= {"shrinkwrap": threshold, "tighten": find and given is not None}
-    settings |= {"polish": repr(finding.POLISH if find else starts.POLISH), "refit": repr(REFIT)}
+    settings |= {"polish": repr(finder.POLISH if find else starts.POLISH), "refit": repr(REFIT)}
     method = _in_words(step, steps, find, threshold, given is not None, constraint)
     return Result(
         pattern=pattern,
@@ -100,7 +101,7 @@ def reconstruct(
         prtf=consensus.prtf(average, problem) if several else None,
         assumptions=(*pattern.assumptions, *method, *(f"Warning: {doubt}." for doubt in doubts)),
         settings=pattern.settings | settings,
-        evidence=judging.gather(problem, finished, fixed),
+        evidence=verdict.gather(problem, finished, fixed),
     )
 
 

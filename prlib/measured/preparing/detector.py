@@ -6,9 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from prlib.measured import faults
 from prlib.measured.formats.source import Source
 from prlib.measured.pixels import Box, Pixels, Why, Window
+from prlib.measured.preparing import faults
 from prlib.plumbing import checks
 from prlib.problem import Array
 

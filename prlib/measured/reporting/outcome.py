@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from prlib.measured.consensus import Verdict
-from prlib.measured.judging import Evidence, judge
-from prlib.measured.pattern import Pattern
+from prlib.measured.judging.verdict import Evidence, judge
+from prlib.measured.preparing.pattern import Pattern
+from prlib.measured.solving.consensus import Verdict
 from prlib.problem import Array
 
 

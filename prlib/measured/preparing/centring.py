@@ -5,8 +5,8 @@ import math
 import numpy as np
 import scipy
 
-from prlib.measured import faults
 from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, around, highest
+from prlib.measured.preparing import faults
 from prlib.plumbing import checks
 from prlib.problem import Array
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from prlib.algorithms import HIO, StridingHIO
-from prlib.measured.alignment import to_middle
-from prlib.measured.search import FLOOR, Fit, Search
+from prlib.measured.solving.alignment import to_middle
+from prlib.measured.solving.search import FLOOR, Fit, Search
 from prlib.ours.polish import Polish
 from prlib.ours.recommended import or_recommended
 from prlib.problem import Array

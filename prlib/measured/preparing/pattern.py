@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prlib.measured import framing, resampling
-from prlib.measured.detector import Detector
 from prlib.measured.formats import open_source
 from prlib.measured.formats.source import Source, in_memory
 from prlib.measured.pixels import Why, size, tally
+from prlib.measured.preparing import framing, resampling
+from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.files import PathLike
 from prlib.problem import Array

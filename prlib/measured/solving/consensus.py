@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from prlib import metrics
-from prlib.measured.alignment import alignment
-from prlib.measured.search import FLOOR
-from prlib.measured.starts import Start
+from prlib.measured.solving.alignment import alignment
+from prlib.measured.solving.search import FLOOR
+from prlib.measured.solving.starts import Start
 from prlib.problem import Array, Problem
 
 STAGNATED = 2.0  # an ε, or a score, this many times the best start's

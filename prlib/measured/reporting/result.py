@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from prlib.measured import saving
-from prlib.measured.outcome import Outcome
+from prlib.measured.reporting import saving
+from prlib.measured.reporting.outcome import Outcome
 from prlib.plumbing.files import PathLike
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ class Result(Outcome):
 
     def report(self) -> Figure:
         """A picture of the data, the object, the convergence, the PRTF and the assumptions."""
-        from prlib.measured import report  # which loads matplotlib
+        from prlib.measured.reporting import report  # which loads matplotlib
 
         return report.draw(self)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from prlib.measured.alignment import to_middle
-from prlib.measured.yardsticks import Yardsticks
+from prlib.measured.solving.alignment import to_middle
+from prlib.measured.solving.yardsticks import Yardsticks
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Block

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from prlib.measured.consensus import Verdict, ranked
-from prlib.measured.search import NEGLIGIBLE
-from prlib.measured.starts import Start
-from prlib.measured.yardsticks import Yardsticks
+from prlib.measured.solving.consensus import Verdict, ranked
+from prlib.measured.solving.search import NEGLIGIBLE
+from prlib.measured.solving.starts import Start
+from prlib.measured.solving.yardsticks import Yardsticks
 from prlib.problem import Array, Problem
 
 CONFIRMS, CLOSE, ROUGH, SOLID = 5.0, 15.0, 25.0, 32.0  # degrees from the best start

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import prlib
-from prlib.measured.outcome import Outcome
+from prlib.measured.reporting.outcome import Outcome
 from prlib.plumbing.files import PathLike, replacing
 
 FORMAT_VERSION = 1
@@ -35,7 +35,7 @@ def targets(path: PathLike, inputs: Sequence[Path]) -> tuple[Path, Path]:
 
 
 def save(result: Outcome, path: PathLike) -> None:
-    from prlib.measured import report  # which loads matplotlib
+    from prlib.measured.reporting import report  # which loads matplotlib
 
     path, picture = targets(path, result.pattern.files)
     write = _write_cxi if path.suffix.lower() == ".cxi" else _write_npz

@@ -12,9 +12,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from prlib import plots
-from prlib.measured.alignment import to_middle
-from prlib.measured.outcome import Outcome
 from prlib.measured.pixels import Why, tally
+from prlib.measured.reporting.outcome import Outcome
+from prlib.measured.solving.alignment import to_middle
 from prlib.problem import Array
 
 LOOKS = {"kept": 0, "differs": 1, "stagnated": 6}  # which of the shared line styles

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prlib.measured import centring, faults, resampling
-from prlib.measured.detector import Detector
 from prlib.measured.formats.source import some
 from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, highest, size
+from prlib.measured.preparing import centring, faults, resampling
+from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.checks import Shape
 from prlib.problem import Array

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prlib.algorithms import ER
-from prlib.measured import finding, shrinkwrap
-from prlib.measured.search import EXACT, Fit, Search
+from prlib.measured.solving import finder, shrinkwrap
+from prlib.measured.solving.search import EXACT, Fit, Search
 from prlib.ours.recommended import or_recommended
 from prlib.plumbing.progress import Board
 from prlib.problem import Array, Problem
@@ -49,7 +49,7 @@ def run_start(
     # On noisy data the search leaves a solution again, so the last step need not be the best.
     search = Search(problem, (seed, k), keep="last" if find else "best")
     if find:
-        fit, history = finding.find(search, step, steps, tell)
+        fit, history = finder.find(search, step, steps, tell)
     else:
         fit, history = _stepped(search, or_recommended(step), steps, threshold, tell)
     if fit is None:
@@ -82,7 +82,7 @@ def _stepped(
         gained = best is None or fit.epsilon < 0.98 * best.epsilon or fit.pixels < best.pixels
         idle = 0 if gained else idle + 1
         # The solver's best step is that on one support. Between supports, the score decides.
-        best = min(best or fit, fit, key=finding.score) if threshold else fit
+        best = min(best or fit, fit, key=finder.score) if threshold else fit
         tell(done / steps, best.epsilon)
         if measures.epsilon < EXACT or (idle >= 2 and best.explained > 0.9):
             break

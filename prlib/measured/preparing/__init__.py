@@ -1,0 +1,1 @@
+"""Stage 2: from arrays to a `Pattern`. It knows no file format."""
