@@ -19,8 +19,8 @@ import cloudpickle
 import distributed
 
 import prlib
+from prlib.plumbing.errors import WorkerLostError
 from prlib.plumbing.fingerprint import digest
-from prlib.plumbing.parallel import WorkerLostError
 from prlib.plumbing.progress import tell
 
 T = TypeVar("T")

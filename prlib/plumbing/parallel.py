@@ -4,13 +4,10 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TypeVar
 
 from prlib.plumbing import checks, memory
+from prlib.plumbing.errors import WorkerLostError
 
 T = TypeVar("T")
 BYTES_PER_WORKER = 2**28  # Python, SciPy and Numba, before any data
-
-
-class WorkerLostError(ChildProcessError):
-    """Workers kept dying. All the results that could be had have been yielded."""
 
 
 class _DeathError(Exception):
