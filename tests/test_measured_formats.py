@@ -3,6 +3,7 @@
 import io
 import struct
 import zipfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import fabio
@@ -213,8 +214,12 @@ def test_a_header_that_claims_too_much_is_refused_before_reading(tmp_path):
         archive.writestr("data.npy", header.getvalue())
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("data", (side, side), "f4", chunks=(64, 64))
-    for name in ("a.mrc", "a.tif", "a.edf", "a.cbf"):
+    for name in ("a.mrc", "a.tif", "a.edf", "a.cbf", "a.spe", "three.spe"):
         IMAGES[name](tmp_path / name, COUNTS)
+    for name in ("a.spe", "three.spe"):
+        with (tmp_path / name).open("r+b") as file:
+            file.seek(1446)
+            file.write(struct.pack("<i", 2**31 - 1))
     with (tmp_path / "a.mrc").open("r+b") as file:
         file.write(struct.pack("<2i", side, side))
     with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as tiff:
@@ -235,6 +240,17 @@ def test_cropping_reads_a_file_that_is_too_large_to_load(tmp_path, monkeypatch):
     monkeypatch.setattr("prlib.measured.preparing.centring.SLAB", 1000)
     assert "--crop" in refusal(tmp_path / "a.npy")
     assert np.array_equal(measured.load(tmp_path / "a.npy", crop=8).amplitudes, expected)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "big-endian.npy", "a.mrc", "a.spe", "three.spe"])
+def test_plain_values_are_mapped_a_little_at_a_time(tmp_path, monkeypatch, name):
+    path, sizes, memmap = written(tmp_path, name, VOLUME), [], np.memmap
+    monkeypatch.setattr("prlib.measured.formats.source.MOST_MAPPED", 100)
+    monkeypatch.setattr(np, "memmap", lambda *args: sizes.append(args[-1]) or memmap(*args))
+    box = np.s_[3:9, 0:19, 2:20]
+    with ExitStack() as stack:
+        assert np.array_equal(formats.open_source(path, "data", stack).read(box), VOLUME[box])
+    assert max(sizes) <= 100
 
 
 def test_a_new_format_is_one_new_module(tmp_path, monkeypatch):

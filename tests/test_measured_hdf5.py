@@ -1,5 +1,8 @@
 """HDF5 as beamlines and other programs write it. Data that are absent are never zeros."""
 
+import os
+import subprocess
+import sys
 from contextlib import ExitStack
 
 import h5py
@@ -16,6 +19,7 @@ from prlib.measured.formats import open_source
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 DEAD = marked(SCAN.shape[1:], np.s_[5, 20])
 GAP = marked(FRAME.shape, np.s_[:, 40:42])
+VERSION = {"cxi_version": 160}
 SUPPORT = block(FRAME.shape) != 0
 
 
@@ -30,6 +34,11 @@ def write(path, content):
                 owner = file[name] if name in file else file.require_group(name or "/")
                 owner.attrs[attribute] = value
     return path
+
+
+def read(path, box=None):
+    with ExitStack() as stack:
+        return open_source(path, "data", stack).pixels(box)
 
 
 def frames(where):
@@ -85,6 +94,37 @@ def test_the_range_that_a_detector_can_count(tmp_path):
 def test_the_signal_is_preferred_to_the_raw_data(tmp_path, marks):
     content = {"entry/plot/counts": FRAME, "entry/instrument/detector/data": FRAME + 100}
     assert holds(measured.load(write(tmp_path / "a.nxs", content | marks)), FRAME)
+
+
+@pytest.mark.parametrize("name", ["a.nxs", "a.h5"])
+@pytest.mark.parametrize(
+    "marks", [{"@default": "entry_1"}, {"entry_1@default": "plot"}, {"entry_1@NX_class": "NXentry"}]
+)
+def test_nexus_may_name_its_entry_as_cxi_does(tmp_path, name, marks):
+    content = {"entry_1/plot/counts": FRAME, "entry_1/plot@signal": "counts"}
+    content |= {"entry_1/data_1/data": 2 * FRAME} | marks
+    assert holds(measured.load(write(tmp_path / name, content)), FRAME)
+    for cxi in (write(tmp_path / "a.cxi", content), write(tmp_path / name, content | VERSION)):
+        assert holds(measured.load(cxi), 2 * FRAME)
+
+
+@pytest.mark.parametrize("prefix", ["counts_", ""])
+@pytest.mark.parametrize("linked", [False, True])
+def test_the_offset_and_scaling_factor_of_nxdata(tmp_path, prefix, linked):
+    # A count of 0 is stored as -1, which here marks no gap.
+    stored = changed(FRAME - 1, GAP, 32767).astype("i2")
+    content = {"e/plot/counts": stored, "e/plot@signal": "counts"}
+    if linked:
+        content |= {"e/raw/data": stored, "e/plot/counts": h5py.SoftLink("/e/raw/data")}
+    content |= {f"e/plot/{prefix}offset": 1, f"e/plot/{prefix}scaling_factor": [2.5]}
+    path = write(tmp_path / "a.nxs", content)
+    assert holds(measured.load(path), 2.5 * FRAME, GAP)
+    assert holds(measured.load(3.5 * FRAME, dark=path), FRAME, GAP)
+    assert "by an array" in refusal(write(path, content | {f"e/plot/{prefix}offset": FRAME}))
+
+
+def test_an_offset_outside_nxdata_is_not_applied(tmp_path):
+    assert holds(measured.load(write(tmp_path / "a.h5", {"data": FRAME, "offset": 7})), FRAME)
 
 
 def bliss(folder, scans):
@@ -146,6 +186,18 @@ def test_an_eiger_master_with_any_number_of_data_files(tmp_path, count):
     assert f"s_data_{count:06}.h5" in refusal(master)
 
 
+@pytest.mark.parametrize("name", ["data_000001", "data"])
+@pytest.mark.parametrize("masked", [False, True])
+def test_the_count_cutoff_of_an_eiger(tmp_path, name, masked):
+    specific, cutoff = "entry/instrument/detector/detectorSpecific", np.sort(SCAN.ravel())[-3]
+    content = {f"entry/data/{name}": SCAN, f"{specific}/countrate_correction_count_cutoff": cutoff}
+    if masked:
+        content[f"{specific}/pixel_mask"] = DEAD * np.uint32(2)
+    pattern = measured.load(write(tmp_path / "a.h5", content))
+    assert holds(pattern, SCAN, (cutoff <= SCAN) | DEAD & masked)
+    assert "3 are saturated" in repr(pattern)
+
+
 def test_an_eiger_master_that_skips_a_number(tmp_path):
     with h5py.File(master := eiger(tmp_path, 3), "a") as file:
         del file["entry/data/data_000002"]
@@ -169,6 +221,8 @@ def virtual(path, parts, shape=SCAN.shape):
         [np.s_[::2], np.s_[1::2]],
         [np.s_[:, :10], np.s_[:, 10:]],
         [np.s_[1:], 0],
+        [[0, 1, 5], [2, 3, 4, *range(6, 20)]],
+        [np.s_[:, [0, 3, 4]], np.s_[:, [1, 2, *range(5, 24)]]],
     ],
 )
 def test_a_virtual_dataset_needs_each_of_its_files(tmp_path, places):
@@ -186,6 +240,74 @@ def test_a_virtual_dataset_needs_each_of_its_files(tmp_path, places):
     assert all("part1.h5" in refusal(path) for path in paths)
     (tmp_path / "part1.h5").unlink()
     assert all("part1.h5" in refusal(path) for path in paths)
+
+
+def test_a_virtual_dataset_may_list_the_frames_of_a_file_that_lacks_some(tmp_path):
+    with h5py.File(tmp_path / "part.h5", "w") as file:
+        file.create_dataset("data", SCAN.shape, "i8", chunks=(1, 24, 28))[1:] = SCAN[1:]
+    layout, rows = h5py.VirtualLayout(SCAN.shape, "i8"), [0, 1, 5, 6, 7, 12]
+    layout[rows] = h5py.VirtualSource("part.h5", "data", SCAN.shape)[rows]
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_virtual_dataset("data", layout)
+    pixels = read(tmp_path / "a.h5")
+    assert np.array_equal(pixels.measured, frames(rows[1:]))
+    assert np.array_equal(pixels.values, SCAN * frames(rows[1:]))
+
+
+def test_a_virtual_dataset_of_numbered_files(tmp_path):
+    for i, frame in enumerate(SCAN):
+        write(tmp_path / f"part{i}.h5", {"data": frame})
+    space = h5py.h5s.create_simple((0, 24, 28), (h5py.h5s.UNLIMITED, 24, 28))
+    space.select_hyperslab((0, 0, 0), (h5py.h5s.UNLIMITED, 1, 1), block=(1, 24, 28))
+    mappings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    mappings.set_virtual(space, b"part%b.h5", b"data", h5py.h5s.create_simple((24, 28)))
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        h5py.h5d.create(file.id, b"data", h5py.h5t.NATIVE_INT64, space, mappings)
+    assert holds(measured.load(tmp_path / "a.h5"), SCAN)
+
+
+def test_the_prefix_of_virtual_datasets(tmp_path, monkeypatch):
+    (tmp_path / "raw").mkdir()
+    write(tmp_path / "raw/part.h5", {"data": SCAN})
+    path = virtual(tmp_path / "a.h5", {"part.h5": np.s_[:]})
+    assert "part.h5" in refusal(path)
+    monkeypatch.setenv("HDF5_VDS_PREFIX", "${ORIGIN}/raw")  # which HDF5 expands only as it starts
+    code = (
+        "import sys, prlib.measured as m; print(round((m.load(sys.argv[1]).amplitudes**2).sum()))"
+    )
+    assert int(subprocess.check_output([sys.executable, "-c", code, path])) == SCAN.sum()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="HDF5 does not see later changes of os.environ")
+def test_a_list_of_prefixes_comes_before_the_folder_of_the_file(tmp_path, monkeypatch):
+    (tmp_path / "raw").mkdir()
+    write(tmp_path / "raw/part.h5", {"data": SCAN})
+    write(tmp_path / "part.h5", {"other": 0})
+    monkeypatch.setenv("HDF5_VDS_PREFIX", f"{tmp_path}/none{os.pathsep}{tmp_path}/raw")
+    assert holds(measured.load(virtual(tmp_path / "a.h5", {"part.h5": np.s_[:]})), SCAN)
+
+
+WRITER = """
+import sys, h5py
+with h5py.File("plain.h5", "a"), h5py.File("swmr.h5", "w", libver="latest") as swmr:
+    swmr.swmr_mode = True
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_a_file_that_is_still_being_written(tmp_path, monkeypatch):
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    paths = [write(tmp_path / "plain.h5", {"data": SCAN}), tmp_path / "swmr.h5"]
+    for name in ("plain.h5", "swmr.h5"):
+        paths.append(write(tmp_path / f"link-{name}", {"data": h5py.ExternalLink(name, "data")}))
+        paths.append(virtual(tmp_path / f"virtual-{name}", {name: np.s_[:]}))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", WRITER], cwd=tmp_path, **pipes) as writer:
+        writer.stdout.readline()
+        for path in paths:
+            assert "still being written" in refusal(path)
+    assert holds(measured.load(tmp_path / "virtual-plain.h5"), SCAN)
 
 
 def test_what_a_virtual_dataset_does_not_cover_is_unmeasured(tmp_path):
@@ -207,8 +329,7 @@ def test_a_virtual_dataset_whose_file_was_stopped_early(tmp_path, endless):
     layout[span] = h5py.VirtualSource("part.h5", "data", (30, 24, 28), **growing)[span]
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_virtual_dataset("data", layout, fillvalue=0)
-    with ExitStack() as stack:
-        pixels = open_source(tmp_path / "a.h5", "data", stack).pixels()
+    pixels = read(tmp_path / "a.h5")
     assert np.array_equal(pixels.values[pixels.measured], SCAN[:15].ravel())
 
 
@@ -225,10 +346,30 @@ def test_just_the_chunks_that_were_written_count(tmp_path_factory, written, firs
             data[i, :20] = SCAN[even][i, :20]
     expected = frames((2 * np.flatnonzero(written), slice(20)))
     box = (slice(first, first + count), slice(5, 24), slice(0, 28))
-    with ExitStack() as stack:
-        pixels = open_source(virtual(folder / "a.h5", {"even.h5": even}), "data", stack).pixels(box)
+    pixels = read(virtual(folder / "a.h5", {"even.h5": even}), box)
     assert np.array_equal(pixels.measured, expected[box])
     assert np.array_equal(pixels.values, (SCAN * expected)[box])
+
+
+@given(
+    libver=st.sampled_from(["earliest", "latest"]),
+    maxshape=st.tuples(*(st.sampled_from([n, n + 5, None]) for n in (5, 6, 7))),
+    chunks=st.tuples(*[st.integers(1, 5)] * 3),
+    compression=st.sampled_from([None, "gzip"]),
+    seed=st.integers(0, 99),
+)
+def test_chunks_are_found_whichever_axes_may_grow(
+    tmp_path_factory, libver, maxshape, chunks, compression, seed
+):
+    path, rng = tmp_path_factory.mktemp("growing") / "a.h5", np.random.default_rng(seed)
+    expected, options = np.zeros((5, 6, 7), bool), {"chunks": chunks, "compression": compression}
+    with h5py.File(path, "w", libver=libver) as file:
+        data = file.create_dataset("data", expected.shape, "i4", maxshape=maxshape, **options)
+        share = rng.choice([0, 0.5, 1])
+        for chunk in data.iter_chunks():
+            if rng.random() < share:
+                data[chunk], expected[chunk] = 0, True
+    assert np.array_equal(read(path).measured, expected)
 
 
 @pytest.mark.parametrize("chunks", [(1, 24, 28), (4, 24, 28), None])

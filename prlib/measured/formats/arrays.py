@@ -6,37 +6,38 @@ from typing import IO
 import numpy as np
 
 from prlib.measured.formats.choosing import named_arrays
-from prlib.measured.formats.source import Request, Source, all_at_once
+from prlib.measured.formats.source import Request, Source, all_at_once, in_parts, packed
 from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
 
-def _shape(file: IO[bytes]) -> Shape | None:
-    """The shape in the header, or None for anything but numbers."""
+def _header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
+    """The shape, whether the first axis runs fastest, and the type."""
     npy = np.lib.format
     old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    return shape if dtype.kind in "biufc" else None
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
 
 
 def _npy(request: Request) -> Source:
     with request.path.open("rb") as file:
-        shape = _shape(file)
-    if shape is None:
+        (shape, fortran, dtype), offset = _header(file), file.tell()
+    if dtype.kind not in "biufc":
         raise ValueError(
             f"{request.name}: it holds text or Python objects, which are never unpickled; "
             "save a plain array of numbers"
         )
-    return Source(request.name, shape, lambda box: np.load(request.path, mmap_mode="r")[box])
+    strides = packed(shape[::-1], dtype)[::-1] if fortran else packed(shape, dtype)
+    return in_parts(request, shape, dtype, offset, strides)
 
 
 def _npz(request: Request) -> Source:
     archive = request.stack.enter_context(zipfile.ZipFile(request.path))
     shapes = {}
-    for member in archive.namelist():
+    for member in (name for name in archive.namelist() if name.endswith(".npy")):
         with archive.open(member) as file:
-            if member.endswith(".npy") and (shape := _shape(file)) is not None:
-                shapes[member.removesuffix(".npy")] = shape
+            shape, _, dtype = _header(file)
+        if dtype.kind in "biufc":
+            shapes[member.removesuffix(".npy")] = shape
 
     def load(key: str) -> Array:
         with archive.open(f"{key}.npy") as file:

@@ -22,23 +22,31 @@ def _edf(request: Request) -> Source:
         image.read(request.stack.enter_context(GzipFile(str(request.path), "rb")))
     else:
         image.read(str(request.path))
+    blocks = [image.get_frame(i) for i in range(image.nframes)] if image.nframes > 1 else [image]
+    # A block called 1.Image.Error holds the variances of 1.Image.Psd, and is no frame.
+    frames = [one for one in blocks if ".error" not in _words(one).get("edf_datablockid", "")]
+    if not frames:
+        raise ValueError(f"{request.name}: it holds only errors; give the file with the counts")
 
     def frame(i: int) -> Source:
-        one = image.get_frame(i) if image.nframes > 1 else image
+        one = frames[i]
 
         def load() -> Array:
             if image.incomplete_file:  # fabio would fill it up with zeros
                 raise OSError("it ends early")
             return one.data
 
-        return _without_dummies(all_at_once(request.name, one.shape, load), one.header)
+        return _without_dummies(all_at_once(request.name, one.shape, load), _words(one))
 
-    return stacked(request.name, image.nframes, frame) if image.nframes > 1 else frame(0)
+    return stacked(request.name, len(frames), frame) if len(frames) > 1 else frame(0)
 
 
-def _without_dummies(source: Source, header: Any) -> Source:
+def _words(block: Any) -> dict[str, str]:
+    return {key.lower(): value.lower() for key, value in block.header.items()}
+
+
+def _without_dummies(source: Source, words: dict[str, str]) -> Source:
     """Values within `DDummy` of `Dummy` are gaps."""
-    words = {key.lower(): value for key, value in header.items()}
     dummy, within = (_number(words.get(key, "")) for key in ("dummy", "ddummy"))
     if abs(dummy) <= within:  # the default of 0 marks nothing, as zero counts are measurements
         return source

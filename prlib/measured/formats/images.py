@@ -8,7 +8,6 @@ import numpy as np
 from prlib.measured.formats.detectors import below_cutoff
 from prlib.measured.formats.source import Request, Source, all_at_once, stacked
 from prlib.measured.pixels import Pixels, Why
-from prlib.plumbing import checks
 from prlib.problem import Array
 
 
@@ -42,12 +41,29 @@ def _tiff(request: Request) -> Source:
             shape = (key.imagelength, key.imagewidth)
             axis = key.axes.index("S")
             return all_at_once(name, shape, lambda: _grey(request, np.moveaxis(load(), axis, -1)))
-        return below_cutoff(all_at_once(name, whole.shape, load), key.description)
+        source = all_at_once(name, whole.shape, load)
+        # ImageJ's colours only display its values, and no others are meant.
+        return below_cutoff(source if imagej else _as_seen(request, key, source), key.description)
 
     source = stacked(name, len(pages), frame) if len(pages) > 1 else frame(0)
     if series.keyframe.compression in (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG):
         source.notes.append(f"Warning: {name} has JPEG compression, which alters the values.")
     return _calibrated(source, imagej) if request.counts and "cf" in imagej else source
+
+
+def _as_seen(request: Request, page: Any, source: Source) -> Source:
+    """The colours that a palette gives the values, and in a drawing, which end of them is white."""
+    if page.photometric.name == "PALETTE":
+        colours = page.colormap.T
+        if page.bitspersample <= 8 and colours.max() > 255:  # a palette always has 16 bits
+            colours = (colours >> 8).astype(np.uint8)
+        return source.convert(lambda index: _grey(request, colours[index.astype(int)]).values)
+    # tifffile stores an array of booleans so, and means nothing by it.
+    booleans = page.bitspersample == 1 and page.software == "tifffile.py"
+    drawing = not request.counts and not booleans and page.dtype.kind in "bu"
+    if drawing and page.photometric.name == "MINISWHITE":
+        return source.convert(lambda values: 2**page.bitspersample - 1 - values)
+    return source
 
 
 def _has_channels(page: Any, from_array: bool) -> bool:
@@ -65,12 +81,9 @@ def _calibrated(source: Source, imagej: dict[str, Any]) -> Source:
             f"{source.name}: its ImageJ calibration is not a straight line; "
             "convert it to 32-bit in ImageJ, which applies it"
         )
-    offset, gain = imagej["c0"], imagej["c1"]
-    source.notes.append(f"ImageJ's calibration is applied: {offset:g} + {gain:g} × value.")
-    if (offset, gain) == (-32768, 1):  # which is how it stores signed values
+    if (imagej["c0"], imagej["c1"]) == (-32768, 1):  # which is how it stores signed values
         return source.convert(lambda values: (values.astype(np.int32) - 32768).astype(np.int16))
-    source.leave_out(checks.gaps, Why.CEILING)
-    return source.convert(lambda values: offset + gain * values.astype(float))
+    return source.calibrate("ImageJ", imagej["c0"], imagej["c1"])
 
 
 def _png(request: Request) -> Source:
@@ -90,12 +103,12 @@ def _png(request: Request) -> Source:
     return all_at_once(request.name, (rows, columns), load)
 
 
-def _grey(request: Request, image: Array) -> Array | Pixels:
+def _grey(request: Request, image: Array) -> Pixels:
     """One value a pixel, from grey or red, green and blue, each with or without opacity."""
     colours, opacity = np.split(image, [1 if image.shape[-1] < 3 else 3], axis=-1)
     visible: Any = opacity.all(axis=-1)
-    if not request.counts:  # drawn by hand: anything visible and not black counts
-        return np.logical_and(colours.any(axis=-1), visible)
+    if not request.counts:  # a drawing, in any colour
+        return Pixels.of(colours.max(axis=-1) * visible)
     if np.ptp(colours[visible], axis=-1).any():
         raise ValueError(
             f"{request.name}: it is in colour, which does not give the counts; "

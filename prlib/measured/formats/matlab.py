@@ -1,7 +1,8 @@
 """MATLAB's files, old and 7.3. An array in a struct or a cell has a name like scan/2/data."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+import warnings
+from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy
 
 from prlib.measured.formats.choosing import named_arrays
 from prlib.measured.formats.source import Request, Source, all_at_once
+from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
 Found = Iterator[tuple[str, Source]]
@@ -31,22 +33,30 @@ def read(request: Request) -> Source:
 
 
 def _variables(request: Request) -> Found:
-    def load(key: str) -> Any:
-        return scipy.io.loadmat(str(request.path), variable_names=[key])[key]
+    arrays = cache(partial(_arrays, request))
 
-    for key, shape, kind in scipy.io.whosmat(str(request.path)):
+    def source(name: str, key: str, shape: Shape) -> Source:
+        return all_at_once(request.name, shape, lambda: _dense(arrays(name)[key]))
+
+    for name, shape, kind in scipy.io.whosmat(str(request.path)):
         if kind in ("struct", "cell"):
-            yield from _inside(request.name, key, load(key))
+            yield from ((key, source(name, key, a.shape)) for key, a in arrays(name).items())
         elif kind not in ("char", "object", "function", "opaque"):
-            yield key, _whole(request.name, shape, partial(load, key))
+            yield name, source(name, name, shape)
 
 
-def _whole(name: str, shape: tuple[int, ...], load: Callable[[], Any]) -> Source:
-    def dense() -> Array:
-        values = load()
-        return values.toarray() if scipy.sparse.issparse(values) else values
+def _arrays(request: Request, name: str) -> dict[str, Any]:
+    """Those in one variable, in their MATLAB class: the file stores whole doubles as integers."""
+    load = partial(scipy.io.loadmat, str(request.path), variable_names=[name])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = dict(_inside(name, load(mat_dtype=True)[name]))
+    if caught:  # in restoring the class, SciPy drops any imaginary part
+        found |= {key: z for key, z in _inside(name, load()[name]) if z.dtype.kind == "c"}
+    return found
 
-    return all_at_once(name, shape, dense)
+
+def _dense(values: Any) -> Array:
+    return values.toarray() if scipy.sparse.issparse(values) else values
 
 
 def _numbered(key: str, items: Array) -> Iterator[tuple[str, Any]]:
@@ -55,16 +65,16 @@ def _numbered(key: str, items: Array) -> Iterator[tuple[str, Any]]:
         yield f"{key}/{i}" if items.size > 1 else key, item
 
 
-def _inside(name: str, key: str, item: Any) -> Found:
+def _inside(key: str, item: Any) -> Iterator[tuple[str, Any]]:
     kind = getattr(item, "dtype", np.dtype(str)).kind
     if kind in "biufc":
-        yield key, _whole(name, item.shape, lambda: item)
+        yield key, item
     elif kind in "OV" and type(item) is np.ndarray:  # its subclasses hold functions and objects
         for path, element in _numbered(key, item):
             for field in item.dtype.names or ():
-                yield from _inside(name, f"{path}/{field}", element[field])
+                yield from _inside(f"{path}/{field}", element[field])
             if kind == "O":
-                yield from _inside(name, path, element)
+                yield from _inside(path, element)
 
 
 def _inside_hdf5(name: str, key: str, item: Any, parents: tuple[Any, ...]) -> Found:
@@ -76,7 +86,7 @@ def _inside_hdf5(name: str, key: str, item: Any, parents: tuple[Any, ...]) -> Fo
     if "MATLAB_sparse" in item.attrs:
         shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
         parts = tuple(np.array(item.get(part, [])) for part in ("data", "ir", "jc"))
-        yield key, _whole(name, shape, lambda: scipy.sparse.csc_array(parts, shape))
+        yield key, all_at_once(name, shape, lambda: scipy.sparse.csc_array(parts, shape).toarray())
     elif isinstance(item, h5py.Group):
         for field in item:
             if not field.startswith("#"):  # MATLAB's own

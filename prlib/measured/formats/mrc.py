@@ -4,9 +4,10 @@ import warnings
 
 import numpy as np
 
-from prlib.measured.formats.source import Request, Source
-from prlib.measured.pixels import Box
-from prlib.problem import Array
+from prlib.measured.formats.source import Request, Source, in_parts, packed
+
+# Two words of the header in https://bio3d.colorado.edu/imod/doc/mrc_format.txt
+IMOD_WORDS, IMOD_STAMP, SIGNED_BYTES, HALF_BYTES = slice(38, 40), 1146047817, 1, 16
 
 
 def read(request: Request) -> Source:
@@ -17,24 +18,24 @@ def read(request: Request) -> Source:
         warnings.catch_warnings(action="ignore"),
         mrcfile.open(request.path, header_only=True, permissive=True) as file,
     ):
-        shape = mrcfile.utils.data_shape_from_header(file.header)
-        # Which of x = 1, y = 2 and z = 3 the sections, rows and columns run along.
-        along = [int(file.header[word]) for word in ("maps", "mapr", "mapc")]
+        header = file.header
+    shape = mrcfile.utils.data_shape_from_header(header)
+    dtype = mrcfile.utils.data_dtype_from_header(header)
+    if header.mode == 0:
+        stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"])[IMOD_WORDS]
+        if stamp == IMOD_STAMP and flags & HALF_BYTES:
+            raise ValueError(f"{request.name}: it packs two values in a byte; save it unpacked")
+        # Before there was a stamp, only the header's maximum showed that bytes were unsigned.
+        unsigned = not flags & SIGNED_BYTES if stamp == IMOD_STAMP else 127 < header.dmax < 256
+        dtype = np.dtype("u1" if unsigned else "i1")
+    # Which of x = 1, y = 2 and z = 3 the sections, rows and columns run along.
+    along = [int(header[word]) for word in ("maps", "mapr", "mapc")]
     along = along if any(along) else [3, 2, 1]
     if sorted(along) != [1, 2, 3]:
         raise OSError(f"its header gives the axes as {along[::-1]}")
     order = np.argsort([-axis for axis in [4, *along][-len(shape) :]])
-
-    def fetch(box: Box) -> Array:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            mrcfile.mmap(request.path, permissive=True) as file,
-        ):
-            if file.data is None:
-                raise OSError("the values do not match the header")
-            return np.array(file.data.transpose(order)[box])
-
-    source = Source(request.name, tuple(shape[axis] for axis in order), fetch)
+    sides, strides = (tuple(each[i] for i in order) for each in (shape, packed(shape, dtype)))
+    source = in_parts(request, sides, dtype, header.nbytes + int(header.nsymbt), strides)
     if along != [3, 2, 1]:
         source.notes.append("The axes are put in the order z, y, x, as the header gives them.")
     return source

@@ -1,18 +1,24 @@
 """An array in a file, whose shape is known before any of it is read."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from prlib.measured.pixels import Box, Pixels, Why
 from prlib.plumbing import checks
+from prlib.plumbing.checks import Shape
 from prlib.problem import Array
+
+MOST_MAPPED = 2**26  # bytes at once, as a mapping counts against a limit such as ulimit -v
+# How HDF5 reports a writer's lock on Unix and on Windows, and the flag that it sets in the file.
+STILL_OPEN = re.compile(r"lock file.*(temporarily unavailable|\(\) = 33)|already open for write")
 
 
 class Request(NamedTuple):
@@ -35,7 +41,7 @@ class Source:
     """`fetch(box)` reads a part of the array. The other fields hold what the file says about it."""
 
     name: str
-    stored_shape: checks.Shape
+    stored_shape: Shape
     fetch: Callable[[Box], Array | Pixels]
     key: str | None = None  # which array it is, in a format that holds several
     amplitudes: bool | None = None
@@ -49,7 +55,7 @@ class Source:
     files: list[Path] = field(default_factory=list)
 
     @property
-    def shape(self) -> checks.Shape:
+    def shape(self) -> Shape:
         """The shape without its axes of length 1."""
         return tuple(int(n) for n in self.stored_shape if n != 1)
 
@@ -86,10 +92,21 @@ class Source:
         """Mark the values that the file's header declares to be no measurements."""
         return self._then(lambda found: found.without(where(found.values), why))
 
+    def calibrate(self, whose: str, offset: float, gain: float) -> "Source":
+        """Apply a straight line from stored values to true ones."""
+        self.notes.append(f"{whose}'s calibration is applied: {offset:g} + {gain:g} × value.")
+        self.leave_out(_at_ceiling, Why.CEILING)
+        return self.convert(lambda values: offset + np.float64(gain) * values)
+
     def _then(self, step: Callable[[Pixels], Pixels]) -> "Source":
         fetch = self.fetch
         self.fetch = lambda box: step(_as_pixels(fetch(box)))
         return self
+
+
+def _at_ceiling(values: Array) -> Array:
+    """The codes at the top of a type's range, which a change of type or scale would hide."""
+    return checks.gaps(np.maximum(values, 0))
 
 
 def _as_pixels(found: Array | Pixels) -> Pixels:
@@ -104,18 +121,65 @@ def blaming(name: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, ValueError) and str(error).startswith(name):
             raise
-        cause = " ".join(str(error).split())[:150] or type(error).__name__
-        raise ValueError(
-            f"{name}: it cannot be read ({cause}); check that it is complete, "
-            "and in the format that its extension names"
-        ) from error
+        raise unreadable(name, error) from error
+
+
+def unreadable(name: str, error: Exception, needs: str | None = None) -> ValueError:
+    """The line for a library's error over this file, or over another one that it `needs`."""
+    subject = f"it needs {needs}, which" if needs else "it"
+    if STILL_OPEN.search(str(error)):
+        return ValueError(
+            f"{name}: {subject} is still being written; wait until its writer has closed it, "
+            "or if that has crashed, run h5clear -s on a copy"
+        )
+    if needs:
+        return ValueError(
+            f"{name}: {subject} is absent or unreadable; "
+            "copy that file to where it is expected, or beside this one"
+        )
+    cause = " ".join(str(error).split())[:150] or type(error).__name__
+    return ValueError(
+        f"{name}: it cannot be read ({cause}); check that it is complete, "
+        "and in the format that its extension names"
+    )
 
 
 def in_memory(name: str, values: Array) -> Source:
     return Source(name, values.shape, values.__getitem__)
 
 
-def all_at_once(name: str, shape: checks.Shape, load: Callable[[], Array | Pixels]) -> Source:
+def in_parts(request: Request, shape: Shape, dtype: Any, offset: int, strides: Shape) -> Source:
+    """For plain values that begin `offset` bytes into the file, and lie `strides` bytes apart."""
+
+    def span(sides: Shape) -> int:
+        return sum((n - 1) * step for n, step in zip(sides, strides, strict=True)) + dtype.itemsize
+
+    def fill(part: Array, start: int) -> None:
+        if span(part.shape) <= MOST_MAPPED:
+            content = np.memmap(request.path, np.uint8, "r", start, span(part.shape))
+            part[...] = np.ndarray(part.shape, dtype, content, 0, strides)
+            return
+        axis = np.multiply(np.subtract(part.shape, 1), strides).argmax()
+        first, second = np.array_split(part, 2, axis)
+        fill(first, start)
+        fill(second, start + first.shape[axis] * strides[axis])
+
+    def fetch(box: Box) -> Array:
+        if request.path.stat().st_size < offset + span(shape):
+            raise OSError("it ends early")
+        values = np.empty([side.stop - side.start for side in box], dtype)
+        fill(values, offset + int(np.dot([side.start for side in box], strides)))
+        return values
+
+    return Source(request.name, shape, fetch)
+
+
+def packed(shape: Shape, dtype: Any) -> Shape:
+    """The strides of values that follow each other row by row."""
+    return tuple(dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
+def all_at_once(name: str, shape: Shape, load: Callable[[], Array | Pixels]) -> Source:
     """For formats that cannot be read in parts."""
     loaded = cache(lambda: _as_pixels(load()))
     limit = 4 * checks.pixel_limit()  # raw values need far less memory than a reconstruction
@@ -124,7 +188,7 @@ def all_at_once(name: str, shape: checks.Shape, load: Callable[[], Array | Pixel
         if math.prod(shape) > limit:
             raise ValueError(
                 f"{name}: shape {shape} is too large, as this format is read whole and the limit "
-                f"is {limit:,} pixels; --crop reads .npy, HDF5, MRC and frames in parts"
+                f"is {limit:,} pixels; --crop reads .npy, HDF5, MRC, SPE and frames in parts"
             )
         return loaded().map(lambda array: array[box])
 
@@ -152,8 +216,8 @@ def stacked(name: str, count: int, frame: Callable[[int], Source]) -> Source:
 
 def joined(parts: Sequence[Pixels]) -> Pixels:
     """One after the other along the first axis."""
-    if len({part.values.dtype for part in parts}) > 1:  # a wider type would hide their gap codes
-        parts = [part.without(checks.gaps(part.values), Why.GAP) for part in parts]
+    if len({part.values.dtype for part in parts}) > 1:
+        parts = [part.without(_at_ceiling(part.values), Why.GAP) for part in parts]
     return Pixels(*map(np.concatenate, zip(*parts, strict=True)))
 
 

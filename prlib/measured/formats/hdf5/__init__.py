@@ -13,7 +13,7 @@ def read(request: Request) -> Source:
     if hawk.wrote(file) and request.key in (None, "real", "/real"):
         return hawk.read(request, file)
     tree = Tree(request, file)
-    source = cxi.read(tree) if "cxi_version" in file or "entry_1" in file else nexus.read(tree)
+    source = cxi.read(tree) if cxi.describes(file) else nexus.read(tree)
     source.files += tree.files
     return source
 

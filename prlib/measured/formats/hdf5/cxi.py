@@ -3,6 +3,7 @@
 import math
 import posixpath
 import re
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,13 @@ HOLDS_AMPLITUDES = {"intensity": False, "unphased amplitude": True, "amplitude":
 REAL_SPACE = ("real", "direct")
 NO_PATTERNS = ("electron density", "autocorrelation")
 NO_VOLUME = re.compile(r"identifier|orientation|translation|position")
+
+
+def describes(file: Any) -> bool:
+    """CXI may leave out its version, but NeXus too may call an entry entry_1."""
+    marks = {*file.attrs, *getattr(file.get("entry_1"), "attrs", ())}
+    is_nexus = marks & {"default", "NX_class"} and not file.filename.lower().endswith(".cxi")
+    return "cxi_version" in file or ("entry_1" in file and not is_nexus)
 
 
 def read(tree: Tree) -> Source:

@@ -9,13 +9,16 @@ import numpy as np
 
 from prlib.measured.formats import choosing
 from prlib.measured.formats.choosing import is_calibration, last, rank
-from prlib.measured.formats.hdf5.tree import Tree, word
+from prlib.measured.formats.hdf5.storage import MOST_LINKS
+from prlib.measured.formats.hdf5.tree import Tree, opened, word
 from prlib.measured.formats.source import Source, joined, some
 from prlib.measured.pixels import Box, Pixels, Why
 
 BAD = 0xFFFF  # the higher bits of a pixel_mask are only remarks
 PIXEL_MASK = re.compile(r"pixel_mask(_\d+)?")
 PART = re.compile(r"(.*)data_(\d{6})")  # an Eiger's master file links to each of its data files
+EIGER_DATA = re.compile(r"data/data(_\d{6})?$")  # in parts, or as one virtual dataset
+EIGER_CUTOFF = "detectorSpecific/countrate_correction_count_cutoff"  # the most that it reports
 
 
 def read(tree: Tree) -> Source:
@@ -34,7 +37,31 @@ def read(tree: Tree) -> Source:
         source.masks += [tree.source(array) for array in tree.beside(key, "mask")]
         source.support = next(map(tree.source, tree.beside(key, "support")), None)
         describe(tree, key, source)
+    return _corrected(tree, key, source) if request.counts else source
+
+
+def _corrected(tree: Tree, key: str, source: Source) -> Source:
+    """NXdata may hold values that stand for (stored + offset) × scaling_factor."""
+    for group in tree.homes(key):
+        prefixes = [f"{k}_" for k in group if tree.arrays[key] == opened(group, k)]
+        if "signal" in group.attrs or word(group.attrs.get("NX_class")) == "NXdata":
+            prefixes.append("")  # the deprecated names, which mean other things in other groups
+        offset = _number(tree, group, [f"{prefix}offset" for prefix in prefixes], 0)
+        factor = _number(tree, group, [f"{prefix}scaling_factor" for prefix in prefixes], 1)
+        if (offset, factor) != (0, 1):
+            return source.calibrate("NXdata", offset * factor, factor)
     return source
+
+
+def _number(tree: Tree, group: Any, names: list[str], default: float) -> float:
+    """The first of these fields that the group has."""
+    field = next((group[name] for name in names if name in group), default)
+    if np.size(field) != 1:
+        raise ValueError(
+            f"{tree.request.name}: {group.name} corrects its values by an array, and not by one "
+            "number; apply it, and save the result"
+        )
+    return float(word(field) or default)
 
 
 def _named(tree: Tree, key: str) -> Source:
@@ -66,7 +93,7 @@ def _chosen(tree: Tree) -> str:
 def _default(tree: Tree) -> str | None:
     """The image that the chain of @default attributes ends in."""
     path = tree.root
-    for _ in range(16):
+    for _ in range(MOST_LINKS):
         group = tree.file.get(path or "/")
         if group is None and path in tree.broken:
             raise tree.absent(path)
@@ -132,8 +159,7 @@ def _one_after_another(tree: Tree, keys: list[str]) -> Source:
 
 def describe(tree: Tree, key: str, source: Source) -> None:
     """Add what the detector says of its pixels: its masks, and the range that it can count."""
-    groups = tree.homes(key)
-    raw = True
+    groups, raw = tree.homes(key), True
     if not any(_is_detector(group) for group in groups):
         # The frames are kept apart from their detector, which then is the one that fits them.
         others = _detectors(tree, key, source)
@@ -141,11 +167,17 @@ def describe(tree: Tree, key: str, source: Source) -> None:
             names = some([group.name for group in others])
             source.notes.append(f"Warning: no pixel_mask is used, as {names} all fit the data.")
         groups, raw = others if len(others) == 1 else [], bool(PART.fullmatch(key))
+        eiger = tree.file.get(EIGER_DATA.sub("instrument/detector", key))
+        is_eiger = hasattr(eiger, "keys") and "detectorSpecific" in eiger
+        if is_eiger and (eiger in groups or not _masks(tree, eiger)):
+            groups, raw = [eiger], True
     masks = dict.fromkeys(mask for group in groups for mask in _masks(tree, group))
     source.masks += [tree.flags(mask, BAD) for mask in masks]
     for group in groups if raw else ():  # processed values may have any range
         if (most := float(word(group.get("saturation_value")) or 0)) > 0:
             source.leave_out(partial(np.less, most), Why.SATURATED)
+        if (cutoff := float(word(group.get(EIGER_CUTOFF)) or 0)) > 0:
+            source.leave_out(partial(np.less_equal, cutoff), Why.SATURATED)
         if least := word(group.get("underload_value")):
             source.leave_out(partial(np.greater, float(least)), Why.GAP)
 

@@ -1,101 +1,103 @@
-"""Which parts of a dataset were never written. HDF5 itself fills them with zeros in silence."""
+"""Which parts of a dataset were written. HDF5 itself fills the others with zeros in silence.
+
+Each dataset gets a shadow in memory: a virtual dataset that takes no room, and reads as 1 where
+there are data. That of a virtual dataset has the same mappings, so HDF5 works out where they lead.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+import os
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
-from prlib.problem import Array
+from prlib.measured.formats.source import Request, unreadable
+from prlib.plumbing.checks import Shape
 
-Index = Sequence[Array]  # the places along each axis, as for np.ix_
-Lacking = Callable[[Index], Array]
-
-
-def absent_file(name: str, what: str, file: str, path: str) -> ValueError:
-    return ValueError(
-        f"{name}: {what} needs {path} from {file}, which is absent or unreadable; "
-        "copy that file to where it is expected, or beside this one"
-    )
+MOST_LINKS = 16  # as many in a row as HDF5 follows
 
 
-def unwritten(name: str, dataset: Any, files: list[Path], depth: int = 0) -> Lacking:
-    """A function that tells which pixels hold no data. `files` gains those that do hold it."""
-    files.append(Path(dataset.file.filename))
-    if dataset.is_virtual:
-        if depth > 16:
-            raise OSError("its virtual datasets lead in a circle")
-        return _virtual(name, dataset, files, depth)
-    shape, chunks, written = dataset.shape, dataset.chunks or dataset.shape, _written(dataset)
-
-    def lacking(index: Index) -> Array:
-        found = _nothing(index)
-        if written is not None:
-            corners = [i - i % n for i, n in zip(index, chunks, strict=True)]
-            distinct, back = zip(*(np.unique(c, return_inverse=True) for c in corners), strict=True)
-            absent = [corner not in written for corner in product(*distinct)]
-            found |= np.reshape(absent, [len(axis) for axis in distinct])[np.ix_(*back)]
-        # A virtual dataset may ask for more frames than a file got before the scan was stopped.
-        for axis, n in zip(np.ix_(*index), shape, strict=True):
-            found |= axis >= n
-        return found
-
-    return lacking
-
-
-def _written(dataset: Any) -> set[tuple[int, ...]] | None:
-    """The first corner of each chunk that was written, or None if all were."""
-    if dataset.chunks is None:
-        return None if dataset.id.get_storage_size() else set()
-    if dataset.id.get_num_chunks() == math.prod(-(-np.array(dataset.shape) // dataset.chunks)):
-        return None
-    corners: set[tuple[int, ...]] = set()
-    dataset.id.chunk_iter(lambda chunk: corners.add(chunk.chunk_offset))
-    return corners
-
-
-def _nothing(index: Index) -> Array:
-    return np.zeros([len(axis) for axis in index], bool)
-
-
-def _virtual(name: str, dataset: Any, files: list[Path], depth: int) -> Lacking:
+def written(request: Request, dataset: Any, files: list[Path]) -> Any:
+    """The dataset's shadow. `files` gains those that hold its data."""
     import h5py
+    from h5py import h5d, h5p, h5s, h5t
 
-    parts = []
-    for target, file, path, origin in dataset.virtual_sources():
-        if "%b" in file + path:  # a numbered series, which HDF5 ends at the first absent file
-            return _nothing
-        try:
-            with h5py.File(_located(dataset, file.replace("%%", "%")), "r") as other:
-                source = other[path]
-                shape, inner = source.shape, unwritten(name, source, files, depth + 1)
-        except (OSError, KeyError):
-            raise absent_file(name, dataset.name, file, path) from None
-        here, there = _selected(target, dataset.shape), _selected(origin, shape)
-        if _sides(here) == _sides(there):
-            parts.append((here, _rearranged(here, there, inner)))
-        elif math.prod(_sides(here)) == math.prod(_sides(there)) and not inner(there).any():
-            parts.append((here, _nothing))
-        else:
-            raise ValueError(
-                f"{name}: {dataset.name} expects more of {file} than that file holds; "
-                "copy it again, or read it by itself"
-            )
+    memory = request.stack.enter_context(h5py.File(uuid4().hex, "w", "core", backing_store=False))
 
-    def lacking(index: Index) -> Array:
-        found = ~_nothing(index)
-        for here, inner in parts:
-            shared = [
-                np.intersect1d(a, b, True, return_indices=True)[1:]
-                for a, b in zip(index, here, strict=True)
-            ]
-            asked, places = zip(*shared, strict=True)
-            found[np.ix_(*asked)] &= inner(places)
-        return found
+    def shadow(dataset: Any, shape: Shape, depth: int) -> Any:
+        if depth > MOST_LINKS:
+            raise OSError("its virtual datasets lead in a circle")
+        files.append(Path(dataset.file.filename))
+        mappings = h5p.create(h5p.DATASET_CREATE)
+        mappings.set_layout(h5d.VIRTUAL)
+        sources = dataset.virtual_sources() if dataset.is_virtual else []
+        # HDF5 ends a numbered series at the first absent file, so all of it counts as written.
+        if not dataset.is_virtual or any("%b" in file + path for _, file, path, _ in sources):
+            ones = memory.create_dataset(uuid4().hex, dataset.shape, "u1", fillvalue=1)
+            sources, stored = [], _stored(dataset)
+            mappings.set_virtual(stored, b".", ones.name.encode(), stored)
+        for here, file, path, there in sources:
+            try:
+                with h5py.File(_located(dataset, file.replace("%%", "%")), "r") as other:
+                    inner = shadow(other[path], _reach(there, other[path].shape), depth + 1)
+            except (OSError, KeyError) as error:
+                raise unreadable(request.name, error, f"{path} from {file}") from None
+            if there.get_select_type() == h5s.SEL_ALL:
+                there = inner.id.get_space()
+                if inner.size != here.get_select_npoints():
+                    raise ValueError(
+                        f"{request.name}: {dataset.name} expects another size of {file} than "
+                        "that file has; copy it again, or read it by itself"
+                    )
+            mappings.set_virtual(here, b".", inner.name.encode(), there)
+        name, space = uuid4().hex, h5s.create_simple(shape, (h5s.UNLIMITED,) * len(shape))
+        h5d.create(memory.id, name.encode(), h5t.NATIVE_UINT8, space, mappings)
+        return memory[name]
 
-    return lacking
+    return shadow(dataset, dataset.shape, 0)
+
+
+def _reach(selection: Any, shape: Shape) -> Shape:
+    """A mapping may ask for more frames than a file got before the scan was stopped."""
+    from h5py import h5s
+
+    with suppress(RuntimeError):  # an unlimited selection has no bounds, and ends with the file
+        if selection.get_select_type() == h5s.SEL_HYPERSLABS:
+            return tuple(np.maximum(shape, np.add(selection.get_select_bounds()[1], 1)))
+    return shape
+
+
+def _stored(dataset: Any) -> Any:
+    """A selection of the pixels that have a place in the file."""
+    from h5py import h5s
+
+    shape, chunks, space = dataset.shape, dataset.chunks, dataset.id.get_space()
+    space.select_none()
+    if not (dataset.is_virtual or dataset.id.get_storage_size()):
+        return space
+    grid = [range(0, n, step) for n, step in zip(shape, chunks or shape, strict=True)]
+    corners: list[Shape] = []
+    if not chunks or dataset.id.get_num_chunks() == math.prod(map(len, grid)):
+        chunks, corners = shape, [(0,) * len(shape)]
+    elif None in dataset.maxshape[1:]:  # then HDF5 may list its chunks in the wrong places
+        corners = [corner for corner in product(*grid) if _has_chunk(dataset, corner)]
+    else:
+        dataset.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
+    for corner in corners:
+        sides = np.minimum(chunks, np.subtract(shape, corner))
+        space.select_hyperslab(corner, (1,) * len(shape), None, tuple(sides), h5s.SELECT_OR)
+    return space
+
+
+def _has_chunk(dataset: Any, corner: Shape) -> bool:
+    try:
+        dataset.id.read_direct_chunk(corner)
+    except (RuntimeError, OSError):
+        return False
+    return True
 
 
 def _located(dataset: Any, file: str) -> Path:
@@ -103,40 +105,10 @@ def _located(dataset: Any, file: str) -> Path:
     own, path = Path(dataset.file.filename), Path(file)
     if file == ".":
         return own
-    relative = Path(path.name) if path.is_absolute() else path
-    places = [own.parent / path, own.parent / relative, relative, own.resolve().parent / relative]
-    return next((place for place in places if place.exists()), places[0])
-
-
-def _selected(space: Any, shape: tuple[int, ...]) -> Index:
-    """The places along each axis that a selection covers."""
-    from h5py import h5s
-
-    if space.get_select_type() == h5s.SEL_ALL:
-        return [np.arange(n) for n in shape]
-    axes = []
-    for n, (start, stride, count, block) in zip(
-        shape, zip(*space.get_regular_hyperslab(), strict=True), strict=True
-    ):
-        endless = h5s.UNLIMITED in (count, block)
-        count = -(-(n - start) // stride) if count == h5s.UNLIMITED else count
-        within = np.arange(n if block == h5s.UNLIMITED else block)
-        places = np.add.outer(start + stride * np.arange(count), within).ravel()
-        axes.append(places[places < n] if endless else places)
-    return axes
-
-
-def _sides(index: Index) -> list[int]:
-    return [len(axis) for axis in index if len(axis) != 1]
-
-
-def _rearranged(here: Index, there: Index, inner: Lacking) -> Lacking:
-    """`inner` by place within a mapping, whose two ends may differ in axes of length 1."""
-
-    def lacking(places: Index) -> Array:
-        found = _nothing(places)
-        long = (p for p, axis in zip(places, here, strict=True) if len(axis) != 1)
-        index = [axis[next(long)] if len(axis) != 1 else axis for axis in there]
-        return inner(index).reshape(found.shape) if found.size else found
-
-    return lacking
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep)
+    prefixes.append(os.fsdecode(dataset.id.get_access_plist().get_virtual_prefix()))  # ${ORIGIN}
+    folders = [*map(Path, filter(None, prefixes)), own.parent, Path(), own.resolve().parent]
+    places = [folder / (path.name if path.is_absolute() else path) for folder in folders]
+    if path.is_absolute():
+        places.insert(0, path)
+    return next((place for place in places if place.exists()), path)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from prlib.measured.formats.choosing import Shapes, last
-from prlib.measured.formats.hdf5.storage import absent_file, unwritten
-from prlib.measured.formats.source import Request, Source
+from prlib.measured.formats.hdf5.storage import MOST_LINKS, written
+from prlib.measured.formats.source import Request, Source, unreadable
 from prlib.measured.pixels import Box, Pixels, Why
 
 
@@ -73,7 +73,7 @@ class Tree:
 
     def get(self, group: Any, path: str) -> Any:
         """The array at `path`, or None if there is none. A link to an absent one is refused."""
-        found = _opened(group, path)
+        found = opened(group, path)
         if found is None and (link := _link(group, path)) is not None:
             raise _absent(self.request.name, group, path, link)
         return found if _is_array(found) else None
@@ -82,12 +82,10 @@ class Tree:
         return _absent(self.request.name, self.file, path, _link(self.file, path))
 
     def source(self, array: Any) -> Source:
-        name = self.request.name
-        lacking = unwritten(name, array, self.files)
+        name, shadow = self.request.name, written(self.request, array, self.files)
 
         def fetch(box: Box) -> Pixels:
-            index = [np.arange(part.start, part.stop) for part in box]
-            return Pixels.of(array[box]).without(lacking(index), Why.UNWRITTEN)
+            return Pixels.of(array[box]).without(shadow[box] == 0, Why.UNWRITTEN)
 
         if "MATLAB_class" in array.attrs:  # MATLAB stores its axes in reverse
             return Source(name, array.shape[::-1], lambda box: fetch(box[::-1]).map(np.transpose))
@@ -120,7 +118,7 @@ def _walk(file: Any, root: str) -> tuple[dict[str, Any], list[str]]:
     arrays, broken, seen, queue = {}, [], set(), deque([root])
     while queue:
         path = queue.popleft()
-        item = _opened(file, path or "/")
+        item = opened(file, path or "/")
         if item is None:
             broken.append(path)
         elif _is_array(item):
@@ -131,7 +129,7 @@ def _walk(file: Any, root: str) -> tuple[dict[str, Any], list[str]]:
     return arrays, broken
 
 
-def _opened(group: Any, path: str) -> Any:
+def opened(group: Any, path: str) -> Any:
     try:
         return group.get(path)
     except RuntimeError:  # links that lead in a circle
@@ -157,12 +155,16 @@ def _absent(name: str, group: Any, path: str, link: Any) -> ValueError:
     import h5py
 
     where = posixpath.join(group.name, path)
-    for _ in range(16):  # as many as HDF5 follows
+    for _ in range(MOST_LINKS):
         if not isinstance(link, h5py.SoftLink):
             break
         where = posixpath.join(posixpath.dirname(where), link.path)
         while (link := _link(group.file, where)) is None and where != "/":
             where = posixpath.dirname(where)
     if isinstance(link, h5py.ExternalLink):
-        return absent_file(name, path, link.filename, link.path)
+        try:  # following the link would hide the cause
+            with h5py.File(Path(group.file.filename).parent / link.filename, "r") as other:
+                other[link.path]
+        except (KeyError, OSError, RuntimeError) as error:
+            return unreadable(name, error, f"{link.path} from {link.filename}")
     return ValueError(f"{name}: the link {path} leads nowhere; pick an array, as in {name}::NAME")
