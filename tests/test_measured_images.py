@@ -12,7 +12,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 import tifffile
-from measuring import FRAME, SCAN, changed, holds, marked, refusal
+from measuring import FRAME, SCAN, block, changed, holds, marked, refusal
 from PIL import Image
 from test_measured_formats import write_spe
 
@@ -20,6 +20,7 @@ from prlib import measured
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GAP = marked(FRAME.shape, np.s_[:, 40:42])
+SUPPORT = block(FRAME.shape) != 0
 
 
 @pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "zstd", "lzma"])
@@ -66,6 +67,59 @@ def test_the_calibration_of_imagej(tmp_path):
     assert "not a straight line" in refusal(saved(FRAME, "cf=4 c0=1.0 c1=2.0"))
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.png"])
+def test_a_palette_is_read_by_its_colours(tmp_path, name):
+    def saved(index, colours):
+        image = Image.fromarray(index.astype("u1"))
+        image.putpalette(np.uint8(colours).tobytes())
+        image.save(tmp_path / name)
+        return tmp_path / name
+
+    drawing = saved(~SUPPORT, [[255, 0, 0], [0, 0, 0]])
+    assert np.array_equal(measured.load(FRAME, support=drawing).support, SUPPORT)
+    assert "colour" in refusal(drawing)
+    counts = FRAME // 150
+    assert holds(measured.load(saved(255 - counts, [[255 - i] * 3 for i in range(256)])), counts)
+
+
+def test_the_colours_of_imagej_only_display_its_values(tmp_path):
+    fire = np.uint16([np.arange(256) * 257, np.zeros(256), np.arange(256)[::-1] * 257])
+    tifffile.imwrite(tmp_path / "a.tif", (FRAME // 150).astype("u1"), imagej=True, colormap=fire)
+    assert holds(measured.load(tmp_path / "a.tif"), FRAME // 150)
+
+
+def test_a_tiff_in_which_zero_is_white(tmp_path):
+    path, white = tmp_path / "a.tif", {"photometric": "miniswhite", "software": "a scanner"}
+    for values, options in [(~SUPPORT, white), (~SUPPORT * np.uint8(255), white), (SUPPORT, {})]:
+        tifffile.imwrite(path, values, **options)
+        assert np.array_equal(measured.load(FRAME, support=path).support, SUPPORT)
+    tifffile.imwrite(path, FRAME.astype("u2"), **white)
+    assert holds(measured.load(path), FRAME)
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+@pytest.mark.parametrize("mode", ["L", "RGB", "P"])
+def test_a_drawing_whose_background_is_not_quite_black(tmp_path, name, mode):
+    def drawn(where):
+        grain = np.random.default_rng(0).integers(0, 25, where.shape)
+        Image.fromarray((200 * where + grain).astype("u1")).convert(mode).save(tmp_path / name)
+        return tmp_path / name
+
+    pattern = measured.load(FRAME, support=drawn(SUPPORT))
+    assert np.array_equal(pattern.support, SUPPORT)
+    assert "only its bright pixels count" in repr(pattern)
+    assert holds(measured.load(FRAME, mask=drawn(GAP)), FRAME, GAP)
+    assert holds(measured.load(FRAME, mask=drawn(~GAP), invert_mask=True), FRAME, GAP)
+
+
+def test_on_black_the_faintest_pixel_counts(tmp_path):
+    shades = SUPPORT * np.random.default_rng(0).integers(1, 256, SUPPORT.shape)
+    Image.fromarray(shades.astype("u1")).save(tmp_path / "a.png")
+    assert np.array_equal(measured.load(FRAME, support=tmp_path / "a.png").support, SUPPORT)
+    np.save(tmp_path / "weights.npy", ~GAP * (1.0 + FRAME))
+    assert holds(measured.load(FRAME, mask=tmp_path / "weights.npy", invert_mask=True), FRAME, GAP)
+
+
 def write_png(path, channels, colour_type):
     rows = b"".join(b"\0" + row.tobytes() for row in np.dstack(channels).astype(">u2"))
     header = struct.pack(">IIBBBBB", *channels[0].shape[::-1], 16, colour_type, 0, 0, 0)
@@ -108,6 +162,23 @@ def test_the_dummy_value_of_an_edf(tmp_path, header, value, gap):
     values = changed(FRAME.astype("f4"), GAP, value)
     fabio.edfimage.EdfImage(values, header=header).write(str(tmp_path / "a.edf"))
     assert holds(measured.load(tmp_path / "a.edf"), values, GAP & gap)
+
+
+@pytest.mark.parametrize("counts", [FRAME[None], SCAN])
+def test_the_error_blocks_of_an_edf_are_no_frames(tmp_path, counts):
+    def saved(*kinds):
+        image = fabio.edfimage.EdfImage(counts[0])
+        for i, frame in enumerate(counts, 1):
+            for kind in kinds:
+                values = frame if kind == "Psd" else np.sqrt(frame)
+                image.append_frame(data=values, header={"EDF_DataBlockID": f"{i}.Image.{kind}"})
+        image.delete_frame(0)
+        image.write(str(tmp_path / "a.edf"))
+        return tmp_path / "a.edf"
+
+    for kinds in (["Psd", "Error"], ["Error", "Psd"]):
+        assert holds(measured.load(saved(*kinds)), counts.squeeze())
+    assert "only errors" in refusal(saved("Error"))
 
 
 def test_the_frames_of_a_folder_keep_their_own_headers_and_masks(tmp_path):
@@ -169,6 +240,37 @@ def test_an_mrc_image_with_its_axes_swapped_or_senseless(tmp_path):
     with mrcfile.open(path, "r+") as file:
         file.header.mapc = 1
     assert "axes" in refusal(path)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_the_sign_of_the_bytes_in_an_mrc(tmp_path, order):
+    def saved(values, dmax=0, imod=(0, 0)):
+        header = bytearray(1024)
+        struct.pack_into(f"{order}4i", header, 0, *values.shape[::-1], 1, 0)
+        struct.pack_into(f"{order}f", header, 80, dmax)
+        struct.pack_into(f"{order}2i", header, 152, *imod)
+        header[208:214] = b"MAP " + (b"DD" if order == "<" else b"\x11\x11")
+        (tmp_path / "a.mrc").write_bytes(header + values.astype("u1").tobytes())
+        return tmp_path / "a.mrc"
+
+    high, signed, stamp = FRAME // 125, changed(FRAME // 250, GAP, -1), 1146047817
+    assert holds(measured.load(saved(high, imod=(stamp, 4))), high)
+    assert holds(measured.load(saved(high, dmax=high.max())), high)
+    for imod in [(stamp, 5), (0, 0)]:
+        assert holds(measured.load(saved(signed, signed.max(), imod)), signed, GAP)
+    assert "two values in a byte" in refusal(saved(high, imod=(stamp, 16)))
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_matlab_stores_whole_doubles_as_integers(tmp_path, nested):
+    noisy = FRAME + np.random.default_rng(0).normal(0, 1.5, FRAME.shape).round()
+    arrays, path = {"data": noisy.astype("i2"), "wave": FRAME * (1 + 1j)}, tmp_path / "a.mat"
+    scipy.io.savemat(path, {"run": arrays} if nested else arrays)
+    assert measured.load(path).missing.any()  # in true integers, -1 and -2 are gaps
+    as_int16, as_double = (struct.pack("=3I", 6, 8, kind) for kind in (10, 6))
+    path.write_bytes(path.read_bytes().replace(as_int16, as_double))
+    assert holds(measured.load(path), np.maximum(noisy, 0))
+    assert "complex" in refusal(f"{path}::{'run/' * nested}wave")
 
 
 def test_matlab_structs_and_cells(tmp_path):

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from prlib.measured.formats import open_source
 from prlib.measured.formats.source import Source, in_memory
 from prlib.measured.pixels import Why, size, tally
-from prlib.measured.preparing import framing, resampling
+from prlib.measured.preparing import drawings, framing, resampling
 from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.files import PathLike
@@ -133,7 +133,8 @@ def _counts(name: str, given: Any, least: int) -> int | checks.Shape | None:
 
 def _opened(given: Input, role: str, stack: ExitStack) -> Source:
     if isinstance(given, str | os.PathLike):
-        return open_source(given, role, stack)
+        source = open_source(given, role, stack)
+        return drawings.outlined(source, role) if role in ("support", "mask") else source
     source = in_memory(f"the {role} array", np.asarray(given))
     if role == "data" and np.ma.is_masked(given):
         source.masks.append(in_memory("the array's own mask", np.ma.getmaskarray(given)))  # type: ignore[arg-type]
