@@ -1,6 +1,7 @@
 """One style for every figure, and the pictures that the notebooks share."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import matplotlib as mpl
@@ -47,17 +48,35 @@ def ordered(i: int, count: int) -> dict[str, Any]:
     return marked(i) | {"color": mpl.colormaps["viridis"](0.88 * i / max(count - 1, 1))}
 
 
+APART = [COLOURS[i] for i in (0, 1, 2, 6, 4, 5, 7, 3)]  # the two oranges far from each other
 PURE = {"color": "black", "linestyle": "-.", "linewidth": 1.3}  # HIO+O_R with no ER
 
 
-def success(ax: Axes, study: Study, label: str, look: dict[str, Any], band: float = 0.1) -> None:
-    """A success rate over the steps, with its 95% Wilson band."""
+def success(
+    ax: Axes,
+    study: Study,
+    label: str,
+    look: dict[str, Any],
+    band: float = 0.1,
+    place: float | None = None,
+) -> None:
+    """A success rate over the steps, with its 95% Wilson interval as a band.
+
+    The bands of many curves would muddy one another. Give each curve its own `place` from 0 to 1,
+    and it gets bars at three steps instead, staggered by that place.
+    """
     steps = np.arange(1, study.steps + 1)
     every = max(1, study.steps // (25 if look.get("linestyle") == "none" else 10))
     marks: Any = (every - 1, every)
     if logarithmic := ax.get_xscale() == "log":
         marks = np.unique(np.geomspace(1, study.steps, 30).round().astype(int) - 1)
-    ax.fill_between(steps, *study.interval(), color=look["color"], alpha=band, linewidth=0)
+    low, high = study.interval()
+    if place is None:
+        ax.fill_between(steps, low, high, color=look["color"], alpha=band, linewidth=0)
+    else:
+        along = (np.arange(3) + place) / 3
+        at = np.ceil(study.steps**along if logarithmic else study.steps * along).astype(int) - 1
+        bars(ax, steps[at], low[at], high[at], look["color"])
     ax.plot(steps, study.success_rate(), label=label, markevery=marks, **look)
     ax.set_xlim((0.9, study.steps * 1.1) if logarithmic else (0, study.steps * 1.02))
     ax.set(ylim=(-0.03, 1.03), ylabel="success rate")
@@ -65,34 +84,45 @@ def success(ax: Axes, study: Study, label: str, look: dict[str, Any], band: floa
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 
+def bars(ax: Axes, x: Array, low: Array, high: Array, colour: Any) -> None:
+    """Thin vertical intervals with caps."""
+    ax.errorbar(x, low, [0 * low, high - low], fmt="none", color=colour, linewidth=0.8, capsize=1.8)
+
+
 def schedules(ax: Axes, studies: dict[str, Study], names: Sequence[str]) -> None:
     """Studies labelled as in `prlib.lab.paper.seven`: lines with O_R, dots without."""
     # Sorted by schedule, so that the legend pairs each line with its dots.
-    for label in sorted(studies, key=lambda label: [not label.startswith(name) for name in names]):
-        study = studies[label]
+    labels = sorted(studies, key=lambda label: [not label.startswith(name) for name in names])
+    for n, label in enumerate(labels, 1):
         matches = [i for i, name in enumerate(names) if label.startswith(name)]
         look = (solid if label.endswith("O_R") else dots)(matches[0]) if matches else PURE
-        success(ax, study, label.replace("O_R", "O$_R$"), look)
+        success(ax, studies[label], label.replace("O_R", "O$_R$"), look, place=n / len(labels))
 
 
 def sweep(
     ax: Axes, grid: Mapping[Any, Mapping[str, Study]], title: str, label: str, phi: bool = False
 ) -> None:
-    """Each method's final success rate and interval, or its φ quartiles, under each condition."""
-    first, x = next(iter(grid.values())), np.arange(len(grid))
+    """Each method's final success rate and interval, or its φ quartiles, under each condition.
+
+    Conditions that are numbers stand at their true distances, and any others at even ones.
+    """
+    first, numbers = next(iter(grid.values())), all(isinstance(key, Real) for key in grid)
+    x = np.array(list(grid) if numbers else range(len(grid)), float)
     for i, method in enumerate(first):
         studies = [row[method] for row in grid.values()]
         low, middle, high = np.transpose(
             [s.phi_quartiles() if phi else last_rate(s) for s in studies]
         )
-        ax.fill_between(x, low, high, color=COLOURS[i], alpha=0.1, linewidth=0)
-        # Open markers of different shapes stay apart where they coincide.
-        look: dict[str, Any] = marked(i) | {"markerfacecolor": "none", "markersize": 5.5}
-        ax.plot(x, middle, label=method.replace("O_R", "O$_R$"), **look)
+        # A nudge sideways, and open markers, keep methods apart where they coincide.
+        nudged = x + 0.016 * np.ptp(x) * (i - (len(first) - 1) / 2)
+        look = marked(i) | {"color": APART[i % 8], "markerfacecolor": "white", "markersize": 4.5}
+        bars(ax, nudged, low, high, look["color"])
+        ax.plot(nudged, middle, label=method.replace("O_R", "O$_R$"), **look)
     ax.set_xticks(x, map(str, grid))
-    ax.set(title=title, xlabel=f"{label} ({studies[0].trials} trials a point)")
+    ax.set(title=title, xlabel=label)
     if phi:
         ax.set(yscale="log", ylabel="final φ (degrees)")
+        ax.yaxis.set_major_formatter("{x:g}")
     else:
         ax.set(ylim=(-0.03, 1.03), ylabel=f"solved in {studies[0].steps} steps")
         ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -121,15 +151,15 @@ def intervals(
 
 
 def costs(ax: Axes, studies: Mapping[str, Study], values: Sequence[Sequence[float]]) -> None:
-    """Each study's steps per success with its interval, and at the right its trials solved."""
+    """Each study's steps per success with its interval, and a note where some trials failed."""
     ceiling = max(study.steps * study.trials for study in studies.values())  # one success
     shown = [[*np.minimum(v, ceiling)] if v[1] < np.inf else [np.nan] * 3 for v in values]
     intervals(ax, shown, studies, "", dots(0) | {"markerfacecolor": COLOURS[0]})
-    for row, study in enumerate(studies.values()):
-        ax.text(
-            1, row, str(study.solved), ha="right", va="center", transform=ax.get_yaxis_transform()
-        )
-    ax.set(xscale="log", xlim=(1, 4 * ceiling))
+    for row, (study, (*_, high)) in enumerate(zip(studies.values(), shown, strict=True)):
+        if failed := study.trials - study.solved:
+            x = 1.25 * high if study.solved else 1.25
+            ax.text(x, row, f"{failed} failed", va="center", size=8, color="0.3", style="italic")
+    ax.set(xscale="log", xlim=(1, max(ceiling, 10)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.grid(color="0.92")
     ax.set_axisbelow(True)
@@ -199,6 +229,13 @@ def residual(ax: Axes, f: Array, problem: Problem, title: str) -> None:
     truth = np.asarray(problem.truth)
     error = np.abs(in_phase(f, truth) - truth)[box(problem.support)]
     magnitude(ax, error, title, "|estimate − truth|", cmap="magma")
+
+
+def magnitude_error(ax: Axes, f: Array, problem: Problem, title: str) -> None:
+    """Where an estimate is too bright and where too dark. Unlike `residual`, it shows stripes."""
+    error = (np.abs(f) - np.abs(np.asarray(problem.truth)))[box(problem.support)]
+    limit = np.abs(error).max()
+    magnitude(ax, error, title, "|estimate| − |truth|", cmap="RdBu_r", vmin=-limit, vmax=limit)
 
 
 def legend_below(ax: Axes, columns: int) -> None:

@@ -1,6 +1,7 @@
 """The claims' rules, and the comparison of fresh trials with stored ones."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -51,6 +52,14 @@ def both_objects(phi):
     return {"object 2": seven(study(0, phi=phi), None), paper.REAL: seven(real(0, phi=phi), None)}
 
 
+def striped(*shares):
+    return dict.fromkeys(("object 2", paper.REAL), shares)
+
+
+def trio(mixed, er, hio):
+    return {"object 1": {"[130,10]": mixed, "ER": er, "HIO": hio}}
+
+
 def claim_9_studies(first, second):
     return seven(real(0), None) | {"[130,10] traditional": first, "2×[50,20] traditional": second}
 
@@ -65,7 +74,7 @@ def claim_9_studies(first, second):
         (claims.claim_5, seven(study(94), study(95)), seven(study(95), study(100))),
         (claims.claim_6, seven(None, real(95)), seven(None, real(94))),
         (claims.claim_7, seven(real(49), None), seven(real(50), None)),
-        (claims.claim_8, both_objects(4.9), both_objects(5.1)),
+        (partial(claims.claim_8, stripes=striped(0.9)), both_objects(4.9), both_objects(5.1)),
         (
             claims.claim_9,
             claim_9_studies(real(0, phi=0.4), real(31, phi=4)),
@@ -85,6 +94,11 @@ def claim_9_studies(first, second):
             {"": {1: study(100), 2: study(90, at=10)}},
             {"": {1: study(100), 2: study(100, at=11)}},
         ),
+        (
+            claims.claim_18,
+            trio(study(100, at=4), study(0), study(100)),
+            trio(study(100), study(0), study(100)),
+        ),
     ],
 )
 def test_each_rule_can_go_either_way(rule, holds, fails):
@@ -97,13 +111,35 @@ def test_each_rule_can_go_either_way(rule, holds, fails):
     [([4, 4, 29], [True, True]), ([4, 4, 31], [True, False]), ([4, 6], [False, True])],
 )
 def test_rule_8_wants_most_failures_near_and_none_far(angles, cases):
-    assert claims.claim_8(both_objects(np.resize(angles, 100))).cases == 2 * cases
+    claim = claims.claim_8(both_objects(np.resize(angles, 100)), striped(0.9))
+    assert claim.cases == 2 * [*cases, True]
 
 
-def test_rule_9_counts_no_case_that_cannot_fail():
-    stuck = replace(real(60, phi=20), final_chi=np.full(100, 1e-5))
-    claim = claims.claim_9(claim_9_studies(real(100), stuck))
-    assert claim.verdict == "not reproduced" and "on a stand-in" in str(claim)
+@pytest.mark.parametrize(
+    ("stripes", "case"),
+    [(striped(0.6, 0.6, 0.2), True), (striped(0.6, 0.4), False), (striped(), False), (None, None)],
+)
+def test_rule_8_wants_most_near_failures_striped(stripes, case):
+    assert claims.claim_8(both_objects(4), stripes).cases == 2 * [True, True, case]
+
+
+@pytest.mark.parametrize(("moving", "case"), [(21, True), (20, False)])
+def test_rule_9_counts_solved_trials_as_close_and_wants_most_failures_moving(moving, case):
+    chi = np.where(np.arange(100) >= 100 - moving, 0.01, 1e-5)
+    claim = claims.claim_9(claim_9_studies(real(100), replace(real(60, phi=20), final_chi=chi)))
+    assert claim.cases == [True, False, False, case] and "on a stand-in" in str(claim)
+
+
+@pytest.mark.parametrize(
+    ("hio", "verdict"),
+    [
+        (study(0, 30), "reproduced"),
+        (study(30, 30), "too few trials"),
+        (study(30, 30, at=2), "not reproduced"),
+    ],
+)
+def test_a_small_run_denies_rule_18_only_if_a_rival_is_shown_to_be_ahead(hio, verdict):
+    assert claims.claim_18(trio(study(30, 30), study(0, 30), hio)).verdict == verdict
 
 
 def fill(folder, rates, trials, seed, steps=50, phi=60):
