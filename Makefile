@@ -1,34 +1,42 @@
 # Each target installs what it needs into .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 PY := .venv/bin/python
-PIP := $(PY) -m pip install --quiet --constraint constraints.txt
+# Python byte-compiles the few modules that it imports, which is far quicker than pip doing all.
+PIP := $(PY) -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: figures test lab benchmark
 
 figures: .venv/prlib.installed
 	$(PY) -m prlib figures $(ARGS)
 
-test: .venv/test.installed .venv/lab.installed .venv/dask.installed
+test: .venv/test,lab,dask.installed
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
 	$(PY) -m pytest -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env $(ARGS)
 
 # The first command turns off the news pop-up, in .venv alone.
+# JUPYTER_PATH puts the kernel of .venv before any other that is called python3.
 lab: .venv/lab.installed
 	$(PY) -m jupyterlab.labextensions disable --level=sys_prefix @jupyterlab/apputils-extension:announcements
+	JUPYTER_PATH="$$($(PY) -c 'import sys; print(sys.prefix)')/share/jupyter$${JUPYTER_PATH:+:$$JUPYTER_PATH}" \
 	$(PY) -m jupyterlab --ip=127.0.0.1 --allow-root \
 		--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb $(ARGS)
 
 benchmark: .venv/benchmark.installed
 	$(PY) -m prlib benchmark $(ARGS)
 
-.venv/prlib.installed: pyproject.toml constraints.txt
+.venv/created:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("prlib needs Python 3.11 or later; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	@touch $@
+
+.venv/prlib.installed: .venv/created pyproject.toml constraints.txt
 	$(PIP) --editable .
 	@touch $@
 
-.venv/%.installed: .venv/prlib.installed
+# The name lists the extras, so that one run of pip installs them all.
+.venv/%.installed: .venv/created pyproject.toml constraints.txt
 	$(PIP) --editable '.[$*]'
-	@touch $@
+	@touch $@ .venv/prlib.installed

@@ -1,5 +1,6 @@
 """`prlib figures` and papermill, as a user runs them."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from prlib import HIO, reconstruct
+from prlib import HIO, measured, reconstruct
 from prlib.cli import benchmark, main, runner
 from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS
 from prlib.plumbing import store
@@ -27,9 +28,11 @@ def python(*arguments, **options):
     return subprocess.run(command, capture_output=True, encoding="utf-8", **options)
 
 
-def write_notebook(path, *sources):
-    parameters = new_code_cell("out = None", metadata={"tags": ["parameters"]})
-    cells = [parameters, *map(new_code_cell, sources)]
+def write_notebook(path, *sources, parameters="out = None"):
+    cells = [
+        new_code_cell(parameters, metadata={"tags": ["parameters"]}),
+        *map(new_code_cell, sources),
+    ]
     about = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
     nbformat.write(new_notebook(cells=cells, metadata=about), path)
 
@@ -79,6 +82,88 @@ def test_a_notebook_imports_its_neighbour_under_a_long_tmpdir(tmp_path):
     done = python("-m", "prlib", "figures", "--notebooks", folder.name, "--out", "out", **options)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "proof").exists() and not list(scratch.iterdir())
+
+
+@pytest.fixture
+def odd_desk(tmp_path):
+    """The environment of a reader whose settings are all meant for something else."""
+    (tmp_path / "matplotlibrc").write_text(
+        "text.usetex: True\nfont.family: Absent\nimage.cmap: jet\nsavefig.bbox: tight\n"
+        "savefig.transparent: True\nfigure.autolayout: True\naxes.grid: True\nbackend: pdf\n"
+    )
+    return os.environ | {"MATPLOTLIBRC": str(tmp_path / "matplotlibrc"), "MPLBACKEND": "Agg"}
+
+
+def test_figures_are_the_same_at_any_desk(tmp_path, odd_desk):
+    (kernel := tmp_path / "jupyter/kernels/python3").mkdir(parents=True)
+    stale = {"argv": [str(tmp_path / "gone"), "{connection_file}"], "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(stale | {"display_name": "Stale"}))
+    (startup := tmp_path / "ipython/profile_default/startup").mkdir(parents=True)
+    (startup / "leave.py").write_text("import os; os._exit(1)")
+    odd_desk |= {"JUPYTER_PATH": str(kernel.parents[1]), "IPYTHONDIR": str(startup.parents[1])}
+    for name, env in (("odd", odd_desk | {"MPLBACKEND": "absent"}), ("plain", None)):
+        done = python("-m", "prlib", "figures", 2, "--out", tmp_path / name, env=env)
+        assert done.returncode == 0 and not done.stderr, done.stderr
+    assert (tmp_path / "odd/fig2.png").read_bytes() == (tmp_path / "plain/fig2.png").read_bytes()
+
+
+@pytest.mark.parametrize("backend", ["Agg", "TkAgg"])
+def test_papermill_shows_the_figures_at_any_desk(tmp_path, odd_desk, backend):
+    notebook, out = NOTEBOOKS / "02_phase_objects.ipynb", tmp_path / "out.ipynb"
+    done = python("-m", "papermill", notebook, out, env=odd_desk | {"MPLBACKEND": backend})
+    assert done.returncode == 0, done.stderr
+    assert '"image/png"' in out.read_text("utf-8") and '"stderr"' not in out.read_text("utf-8")
+
+
+def test_a_report_is_drawn_at_any_desk(tmp_path, odd_desk):
+    counts, _, support, _ = measured.simulate((32, 32), beamstop=0)
+    np.savez(tmp_path / "in.npz", counts=counts, support=support)
+    command = "-m prlib reconstruct in.npz::counts --support in.npz::support --steps 1 --workers 1"
+    done = python(*command.split(), "-o", "out.npz", cwd=tmp_path, env=odd_desk)
+    assert done.returncode == 0 and "Absent" not in done.stderr, done.stderr
+    assert (tmp_path / "out.png").exists()
+
+
+@pytest.mark.parametrize("magic", ["%load_ext autoreload\n!echo", "%%time"])
+def test_a_parameters_cell_may_hold_a_magic(tmp_path, magic):
+    use = "from prlib.lab.bench import Bench; Bench(); assert size == 5"
+    write_notebook(tmp_path / "01_own.ipynb", use, parameters=f"{magic}\nsize = 1")
+    where = ["--notebooks", str(tmp_path), "--out", str(tmp_path)]
+    assert main(["figures", *where, "-p", "size", "5"]) == 0
+
+
+def test_a_mistake_in_a_parameters_cell_is_named(tmp_path, capsys):
+    write_notebook(tmp_path / "01_own.ipynb", parameters="out = None\nsize = = 1")
+    assert main(["figures", "--notebooks", str(tmp_path), "--out", str(tmp_path)]) == 1
+    assert "01_own.ipynb has a mistake in line 2 of its parameters" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("flags", "workers"), [("", 1), ("--fresh", 2), ("--trials 3", 2)])
+def test_notebooks_share_the_cores_unless_they_compute(tmp_path, monkeypatch, flags, workers):
+    """Side by side, each waits until the other has begun. In turn, the first sees no other."""
+    meet = f"""
+import os, pathlib, time
+(here := pathlib.Path({str(tmp_path)!r})).joinpath(f"{{os.getpid()}}.begun").touch()
+for _ in range(1200 if workers == 1 else 0):
+    time.sleep(0.1 * (len(list(here.glob("*.begun"))) < 2))
+os.mkdir(out)
+pathlib.Path(out, f"{{workers}}-saw-{{len(list(here.glob('*.begun')))}}").touch()
+"""
+    for name in ("01_a.ipynb", "02_b.ipynb"):
+        write_notebook(tmp_path / name, meet, parameters="out = None\nworkers = None")
+    monkeypatch.setattr(runner, "NOTEBOOKS", tmp_path)
+    where = ["--notebooks", str(tmp_path), "--out", str(tmp_path), "--workers", "2"]
+    assert main(["figures", "1", "2", *where, *flags.split()]) == 0
+    seen = {path.name for path in tmp_path.glob("*-saw-*")}
+    assert seen == ({"1-saw-2"} if workers == 1 else {"2-saw-1", "2-saw-2"})
+
+
+@pytest.mark.parametrize("notebook", runner.select([])[runner.FIRST_BEYOND :], ids=lambda p: p.name)
+def test_a_quick_run_shrinks_every_count_of_the_later_notebooks(notebook):
+    names = runner.parameters_of(notebook)
+    counts = {name for name in names if "store" in names and ("trials" in name or "steps" in name)}
+    reduced = runner._reduced(notebook, names)
+    assert reduced.keys() == counts and all(value <= 3 for value in reduced.values())
 
 
 @pytest.mark.parametrize(

@@ -1,24 +1,19 @@
 """Running the notebooks headlessly, for their figures or for their saved outputs."""
 
-import logging
-import os
 import shutil
-import sys
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
-from nbclient.exceptions import DeadKernelError
-from traitlets.config import Config
 
-from prlib.cli.audit import audit
+from prlib.cli.kernel import execute, private_folder
 from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS
 from prlib.lab.parameters import assigned_names
+from prlib.plumbing import parallel
 from prlib.plumbing.files import replacing
 
 # Four trials are the fewest with which a curve can contradict the stored one decisively.
@@ -26,12 +21,14 @@ from prlib.plumbing.files import replacing
 QUICK = {"trials": 4, "other_trials": 2, "long_steps": 100}
 QUICK_BEYOND = {"trials": 2, "steps": 3}  # the same for the later notebooks
 FIRST_BEYOND = 10
-SOCKET_FOLDER = 80  # bytes, as the whole path of a socket may have only 103
+NOTEBOOK_PIXELS = 2048**2  # a notebook's kernel is allowed the memory of so large a problem
+
+Job = tuple[Path, dict[str, Any]]  # a notebook, and the values of its parameters
 
 
 def select(numbers: Sequence[int], folder: Path = NOTEBOOKS) -> list[Path]:
     """The notebooks with these numbers, or all of them."""
-    found = {int(path.name[:2]): path for path in sorted(folder.glob("[0-9][0-9]_*.ipynb"))}
+    found = {_number(path): path for path in sorted(folder.glob("[0-9][0-9]_*.ipynb"))}
     if not found:
         raise ValueError(f"{folder} holds no numbered notebooks")
     for number in set(numbers) - found.keys():
@@ -39,67 +36,18 @@ def select(numbers: Sequence[int], folder: Path = NOTEBOOKS) -> list[Path]:
     return [path for number, path in found.items() if number in numbers or not numbers]
 
 
+def _number(notebook: Path) -> int:
+    return int(notebook.name[:2])
+
+
 def parameters_of(notebook: Path) -> set[str]:
     cells = nbformat.read(notebook, 4).cells
     tagged = (cell for cell in cells if "parameters" in cell.metadata.get("tags", ()))
-    return {name for cell in tagged for name in assigned_names(cell.source)}
-
-
-def execute(notebook: Path, parameters: dict[str, Any]) -> Any:
-    """Run a copy of the notebook, and return it. A failure names the notebook and the cell."""
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, before the user's
-    os.environ.pop("JPY_SESSION_NAME", None)  # headless, even from a terminal in JupyterLab
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    # As in JupyterLab, a notebook can import the modules beside it.
-    beside = f"__import__('sys').path.insert(0, {str(notebook.resolve().parent)!a})"
-    flags = ["--IPKernelApp.log_level=CRITICAL", f"--IPKernelApp.exec_lines={beside}"]
-    with tempfile.TemporaryDirectory() as folder, _transport() as transport:
-        copy = Path(folder, "run.ipynb")
-        # Papermill would take braces in a path for a template.
-        copy.write_bytes(notebook.read_bytes())
-        died = False
-        try:
-            papermill.execute_notebook(
-                copy, copy, parameters, kernel_name="python3", progress_bar=False,
-                coalesce_streams=True, extra_arguments=flags,
-                config=Config({"KernelManager": transport}),
-            )  # fmt: skip
-        except (papermill.PapermillExecutionError, DeadKernelError) as error:
-            died = isinstance(error, DeadKernelError)  # any other cause is in the cell's output
-        done = nbformat.read(copy, 4)
-    own = [cell for cell in done.cells if not _added_by_papermill(cell)]
-    reached = sum(bool(cell.metadata.papermill.start_time) for cell in own)
-    for number, cell in enumerate(own, 1):
-        outputs = cell.get("outputs", ())
-        # To papermill, sys.exit(0) is a success.
-        causes = [f"{o.ename}: {o.evalue}" for o in outputs if o.output_type == "error"]
-        if number == reached and (died or cell.metadata.papermill.exception):
-            causes.append("the kernel died" if died else "it was aborted")
-        if causes:
-            start = cell.source.partition("\n")[0]
-            raise ValueError(f"{notebook.name} failed in cell {number} ({start}): {causes[0]}")
-        for output in outputs:
-            if output.get("name") == "stderr":  # warnings, such as of a damaged store
-                print(output.text, end="", file=sys.stderr)
-    done.cells = own
-    return done
-
-
-@contextmanager
-def _transport() -> Iterator[dict[str, str]]:
-    """A socket in a private folder, which unlike a port is closed to the machine's other users."""
-    for parent in (tempfile.gettempdir(), "/tmp") if os.name == "posix" else ():
-        if len(os.fsencode(parent)) <= SOCKET_FOLDER and os.access(parent, os.W_OK):
-            with tempfile.TemporaryDirectory(dir=parent) as folder:
-                yield {"transport": "ipc", "ip": str(Path(folder, "k"))}
-            return
-    yield {}
-
-
-def _added_by_papermill(cell: Any) -> bool:
-    return bool(
-        {"injected-parameters", "papermill-error-cell-tag"} & {*cell.metadata.get("tags", ())}
-    )
+    try:
+        return {name for cell in tagged for name in assigned_names(cell.source)}
+    except SyntaxError as error:
+        where = f"line {error.lineno} of its parameters cell"
+        raise ValueError(f"{notebook.name} has a mistake in {where}: {error.msg}") from None
 
 
 def make_figures(
@@ -123,42 +71,74 @@ def make_figures(
         raise ValueError(f"unknown parameter {name}; use {', '.join(sorted(known))}")
     out.mkdir(parents=True, exist_ok=True)
 
-    with tempfile.TemporaryDirectory() as scratch:
-        stores = [out / "data", STORED_TRIALS]
+    # Notebooks that only read trials share the cores. One that computes them takes all in turn.
+    as_published = not (quick or fresh or trials or chosen) and notebooks[0].parent == NOTEBOOKS
+    cores = where["workers"] or parallel.affordable_workers(NOTEBOOK_PIXELS)
+    at_once = min(cores, len(notebooks)) if as_published else 1
+    if at_once > 1:
+        where = where | {"workers": cores // at_once}
+
+    with private_folder() as name:
+        scratch, stores = Path(name), [out / "data", STORED_TRIALS]
         if quick or fresh:
-            stores = [Path(scratch, "trials") if quick else out / "fresh-trials.unfinished"]
+            stores = [scratch / "trials" if quick else out / "fresh-trials.unfinished"]
             if stores[0].exists():
                 print(f"Resuming the unfinished fresh run in {stores[0]}")
-        for i, (notebook, names) in enumerate(declared.items(), 1):
-            print(f"[{i}/{len(notebooks)}] {notebook.name}", flush=True)
-            staged, began = Path(scratch, notebook.stem), time.monotonic()
-            values = {"out": str(staged), "store": list(map(str, stores)), "quick": quick, **where}
+        jobs = []
+        for notebook, names in declared.items():
+            values = {"store": list(map(str, stores)), "quick": quick, **where}
+            values["out"] = str(_folder(scratch, notebook) / "out")
             if quick:
                 values |= _reduced(notebook, names)
             if trials and "store" in names:
                 values |= {name: trials for name in names if name.endswith("trials")}
-            execute(notebook, {k: v for k, v in (values | chosen).items() if k in names})
-            made = sorted(staged.glob("*"))
-            for file in made:  # only a notebook that ran to its end replaces anything
+            jobs.append((notebook, {k: v for k, v in (values | chosen).items() if k in names}))
+        _run_all(jobs, scratch, out, at_once)
+        print(f"The figures are in {out}")
+        return _agrees(stores[0], keep_in=None if quick else out) if quick or fresh else True
+
+
+def _folder(scratch: Path, notebook: Path) -> Path:
+    return scratch / str(_number(notebook))
+
+
+def _run_all(jobs: Sequence[Job], scratch: Path, out: Path, at_once: int) -> None:
+    """Run so many notebooks at once, and move the files of each into `out` when it has ended."""
+    # The later notebooks are the longer ones, and the cores finish together if those start first.
+    run = partial(_run, jobs[::-1] if at_once > 1 else jobs, scratch)
+    with closing(parallel.as_finished(run, range(len(jobs)), at_once, None)) as ended:
+        for notebook, seconds in ended:
+            made = sorted(_folder(scratch, notebook).glob("out/*"))
+            for file in made:
                 with replacing(out / file.name) as temporary:
                     shutil.copyfile(file, temporary)
-            print(
-                f"    {time.monotonic() - began:.0f} s", *(file.name for file in made), flush=True
-            )
-        print(f"The figures are in {out}")
-        if not (quick or fresh):
-            return True
-        print(result := audit(stores[0], STORED_TRIALS))
-        if not quick and stores[0].exists():
-            kept = stores[0].rename(out / time.strftime("fresh-trials-%Y%m%d-%H%M%S"))
-            print(f"The fresh trials are in {kept}")
-        return not result.disagreeing
+            names = (file.name for file in made)
+            print(f"    {notebook.name[:2]} took {seconds:.0f} s", *names, sep="  ", flush=True)
+
+
+def _run(jobs: Sequence[Job], scratch: Path, k: int) -> tuple[Path, float]:
+    (notebook, values), began = jobs[k], time.monotonic()
+    print(f"[{k + 1}/{len(jobs)}] {notebook.name}", flush=True)
+    (folder := _folder(scratch, notebook)).mkdir(exist_ok=True)
+    execute(notebook, values, folder, pictures=False)
+    return notebook, time.monotonic() - began
+
+
+def _agrees(fresh: Path, keep_in: Path | None) -> bool:
+    """Whether the fresh trials agree with the stored ones."""
+    from prlib.cli.audit import audit  # which loads scipy.stats
+
+    print(result := audit(fresh, STORED_TRIALS))
+    if keep_in and fresh.exists():
+        kept = fresh.rename(keep_in / time.strftime("fresh-trials-%Y%m%d-%H%M%S"))
+        print(f"The fresh trials are in {kept}")
+    return not result.disagreeing
 
 
 def _reduced(notebook: Path, names: set[str]) -> dict[str, int]:
     """The parameters that make a quick run of this notebook small."""
     ends = QUICK
-    if int(notebook.name[:2]) >= FIRST_BEYOND:
+    if _number(notebook) >= FIRST_BEYOND:
         ends = QUICK_BEYOND if "store" in names else {}
     return {name: value for end, value in ends.items() for name in names if name.endswith(end)}
 
@@ -166,7 +146,8 @@ def _reduced(notebook: Path, names: set[str]) -> dict[str, int]:
 def refresh(notebook: Path) -> None:
     """Replace a notebook's saved outputs with those of a run that succeeded."""
     with_store = IN_CHECKOUT and "store" in parameters_of(notebook)
-    done = execute(notebook, {"store": str(STORED_TRIALS)} if with_store else {})
+    with private_folder() as folder:
+        done = execute(notebook, {"store": str(STORED_TRIALS)} if with_store else {}, Path(folder))
     done.metadata = {key: done.metadata[key] for key in ("kernelspec", "language_info")}
     done.metadata.language_info = {"name": "python"}
     for cell in done.cells:

@@ -1,6 +1,7 @@
 """The names in a notebook's papermill parameters cell."""
 
 import ast
+import re
 import sys
 from itertools import pairwise
 
@@ -8,7 +9,7 @@ from itertools import pairwise
 def refuse_unknown_parameters() -> None:
     """Papermill only warns of a mistyped parameter, and then runs with the default."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cells = shell.user_ns["In"] if shell else []
+    cells = shell.history_manager.input_hist_raw if shell else []
     for before, cell in pairwise(cells):
         if cell.startswith("# Parameters\n"):  # as papermill begins the cell that it injects
             known = assigned_names(before)
@@ -17,5 +18,10 @@ def refuse_unknown_parameters() -> None:
 
 
 def assigned_names(source: str) -> set[str]:
-    names = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name))
+    """The names that a cell assigns. It may hold IPython's `%magics` and `!commands`."""
+    from IPython.core.inputtransformer2 import TransformerManager  # slow to import
+
+    body = re.sub(r"\A\s*%%.*", "", source)  # a cell magic such as %%time still runs the cell
+    tree = ast.parse(TransformerManager().transform_cell(body))
+    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
     return {name.id for name in names if isinstance(name.ctx, ast.Store)}
