@@ -2,14 +2,24 @@
 
 import pickle
 import tempfile
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core.caching import FunctionCache
+
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+if INTERPRETED:
+    warnings.warn(
+        "NUMBA_DISABLE_JIT is set, so prlib iterates in plain Python, hundreds of times slower; "
+        "unset it unless you are debugging",
+        stacklevel=1,
+    )
 
 
 class _OptionalCache(FunctionCache):
@@ -37,6 +47,8 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, cached in the user's folder so that nothing is written into the package."""
 
     def decorate(function: Callable[..., Any]) -> Any:
+        if INTERPRETED:
+            return np.errstate(all="ignore")(function)  # compiled, it divides by 0 in silence
         kernel = numba.njit(error_model="numpy", nogil=True, **options)(function)
         config: Any = numba.config
         chosen = config.CACHE_DIR

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from prlib.engine.compiling import compiled
+from prlib.engine.compiling import INTERPRETED, compiled
 from prlib.problem import Array
 
 UNMEASURED = -1  # stands in for an amplitude, which saves reading a mask
@@ -126,7 +126,7 @@ def _transpose_tile(_: Any, source: Any, i: Any, j: Any, target: Any, k: Any, m:
 @compiled()
 def transpose(source: Array, left: int, target: Array, to: int, rows: int, columns: int) -> None:
     """target[:columns, to:to+rows] = source[:rows, left:left+columns].T"""
-    if rows < TILE or columns < TILE:
+    if INTERPRETED or rows < TILE or columns < TILE:
         for i in range(rows):
             for j in range(columns):
                 target[j, to + i] = source[i, left + j]
