@@ -1,4 +1,4 @@
-"""Other people's machines: full quotas, shared folders and outputs without Greek."""
+"""Other people's machines: full quotas, shared folders, odd installations and no Greek."""
 
 import errno
 import io
@@ -7,12 +7,14 @@ import stat
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import prlib
-from prlib import ER, HIO, Adaptive, DifferenceMap, Polish, Polynomial
+from prlib import ER, HIO, Adaptive, DifferenceMap, Polish, Polynomial, Rule
 from prlib.cli import benchmark, main
 from prlib.lab.bench import print_studies
 from prlib.plumbing import store
@@ -58,6 +60,103 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     index.write_bytes(index.read_bytes()[:40])
     answers = [compile_with(tmp_path / "cache", tmp_path) for _ in range(2)]
     assert answers == [["42", "0"], ["42", "1"]]
+
+
+def test_without_numbas_compiler_the_answer_is_the_same():
+    code = """
+from prlib import *
+problem = Problem.from_object(objects.phase_object_1(32, strength=0.5))
+step = HIO(2, nu=0.5) + DifferenceMap(1) + Polynomial.hio(1) + ER(1) + Polish(2)
+print(reconstruct(problem, step, seed=0).phi[-1])
+print(reconstruct(problem, ER(1), start=0 * problem.truth).phi[-1])
+"""
+    plain, compiled = (
+        subprocess.run(
+            [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True
+        )
+        for env in ({"NUMBA_DISABLE_JIT": "1"}, {})
+    )
+    assert "times slower" in plain.stderr and plain.stderr.count("Warning") == 1, plain.stderr
+    answers = [list(map(float, done.stdout.split())) for done in (plain, compiled)]
+    assert len(answers[0]) == 2 and answers[0] == pytest.approx(answers[1], rel=1e-3)
+
+
+OWN_CODE = """
+import dataclasses, functools, math, numba, numpy as np
+import prlib
+from prlib import ER, HIO, Block, Rule, metrics
+from prlib.plumbing import fingerprint
+import helper
+
+WEIGHTS = {"a": np.arange(3), "b": (1, 2)}
+
+def plain(f, P_S, P_A):
+    return P_S(np.abs(P_A(f)) * math.pi * WEIGHTS["a"][1])
+
+def recursive(f, P_S, P_A, n=2, *, m=1):
+    return recursive(f, P_S, P_A, n - 1) if n else [metrics.phi(g, f) for g in [f]]
+
+def closure(factor):
+    return lambda f, P_S, P_A: factor * helper.step(f) * prlib.Polish(1).stride
+
+class Callable:
+    def __init__(self): self.me, self.block = self, HIO(3)
+    def __call__(self, f, P_S, P_A): return self.half * f
+    def method(self, f, P_S, P_A): return f
+    half = property(lambda self: 0.5)
+    fixed, shared = staticmethod(plain), classmethod(recursive)
+
+@dataclasses.dataclass(frozen=True)
+class Own(Block):
+    beta: float = 0.5
+    def update(self, f, P_S, P_A, drawn): return self.beta * P_A(f)
+
+functions = [plain, recursive, closure(2), functools.partial(recursive, n=3), Callable(),
+             Callable().method, numba.njit(plain)]
+problem = prlib.Problem.from_object(prlib.objects.phase_object_1(16))
+for step in [*(Rule(2, function) for function in functions), Own(3), Own(3) + ER(1)]:
+    print(fingerprint.digest(str(fingerprint.settings(problem, step)), 8))
+"""
+
+
+def keys_of_own_code(folder, helper_in=".", factor=2):
+    (folder / helper_in).mkdir(parents=True, exist_ok=True)
+    (folder / helper_in / "helper.py").write_text(f"def step(f):\n    return {factor} * f\n")
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder / helper_in), *sys.path])}
+    return subprocess.check_output(
+        [sys.executable, "-B", "-c", OWN_CODE], env=env, text=True
+    ).split()
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="bytecode differs between versions")
+def test_a_users_code_keeps_the_keys_under_which_it_was_stored(tmp_path):
+    released = "e001a6c6 4c502744 e62fb064 296c1ceb a302820d ba1bc3d3 30cff071 1b785b44 54c12e7f"
+    assert keys_of_own_code(tmp_path) == released.split()
+
+
+def test_a_library_counts_by_name_wherever_it_is_installed(tmp_path):
+    (record := tmp_path / "target/helper-1.dist-info/RECORD").parent.mkdir(parents=True)
+    record.write_text("helper.py,,\n")
+    usual = keys_of_own_code(tmp_path, "site-packages")
+    assert keys_of_own_code(tmp_path, "dist-packages", factor=3) == usual
+    assert keys_of_own_code(tmp_path, "target", factor=4) == usual
+    record.write_text("another/helper.py,,\n")  # now it is the user's own module
+    assert keys_of_own_code(tmp_path, "target") != usual
+
+
+@posix
+def test_a_rule_is_stored_with_numpy_and_prlib_under_dist_packages(tmp_path):
+    (folder := tmp_path / "dist-packages").mkdir()
+    for package in (np, prlib):
+        (folder / package.__name__).symlink_to(Path(package.__file__).parent)
+    assert keys_of_own_code(tmp_path, folder) == keys_of_own_code(tmp_path, "site-packages")
+
+
+def test_code_that_cannot_be_stored_is_refused_in_one_line(small, tmp_path):
+    lock = threading.Lock()
+    rule = Rule(1, lambda f, P_S, P_A: lock and f)
+    with pytest.raises(ValueError, match=r"cannot be stored.*without a store"):
+        prlib.run_trials(small, rule, steps=1, trials=1, workers=1, store=tmp_path)
 
 
 def add(folder, k):
