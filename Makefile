@@ -1,9 +1,9 @@
 # Each target installs what it needs into .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 PY := .venv/bin/python
-# Python byte-compiles the few modules that it imports, which is far quicker than pip doing all.
 PIP := $(PY) -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
-unexport PYTHONDONTWRITEBYTECODE
+# pip would byte-compile on one core, and the libraries' own tests as well.
+COMPILE := $(PY) -m compileall -qq -j 0 -x '\.venv/.*/tests/' .venv/lib || true
 
 .PHONY: figures test lab benchmark
 
@@ -34,9 +34,11 @@ benchmark: .venv/benchmark.installed
 
 .venv/prlib.installed: .venv/created pyproject.toml constraints.txt
 	$(PIP) --editable .
+	@$(COMPILE)
 	@touch $@
 
 # The name lists the extras, so that one run of pip installs them all.
 .venv/%.installed: .venv/created pyproject.toml constraints.txt
 	$(PIP) --editable '.[$*]'
+	@$(COMPILE)
 	@touch $@ .venv/prlib.installed

@@ -1,5 +1,6 @@
 """`prlib figures` and papermill, as a user runs them."""
 
+import csv
 import json
 import os
 import shutil
@@ -156,6 +157,25 @@ pathlib.Path(out, f"{{workers}}-saw-{{len(list(here.glob('*.begun')))}}").touch(
     assert main(["figures", "1", "2", *where, *flags.split()]) == 0
     seen = {path.name for path in tmp_path.glob("*-saw-*")}
     assert seen == ({"1-saw-2"} if workers == 1 else {"2-saw-1", "2-saw-2"})
+
+
+def test_only_a_run_of_all_notebooks_writes_the_index_of_trials(tmp_path, monkeypatch):
+    use = """
+from prlib import ER, Problem, objects
+from prlib.lab.bench import Bench
+problem = Problem.from_object(objects.phase_object_1(16)).named("tiny")
+Bench(store=store, workers=1).run(problem, {{n: ER(n) for n in {}}}, steps=1, trials=2)
+"""
+    for name, lengths in (("01_a.ipynb", [1, 2]), ("02_b.ipynb", [2])):
+        write_notebook(tmp_path / name, use.format(lengths), parameters="store = None")
+    monkeypatch.setattr(runner, "NOTEBOOKS", tmp_path)
+    monkeypatch.setattr(runner, "STORED_TRIALS", tmp_path / "data")
+    command = ["figures", "--notebooks", str(tmp_path), "--out", str(tmp_path)]
+    assert main([*command, "1"]) == 0 and not (tmp_path / "trials.csv").exists()
+    assert main(command) == 0
+    with (tmp_path / "trials.csv").open(encoding="utf-8") as file:
+        rows = [(row["object"], row["schedule"], row["notebooks"]) for row in csv.DictReader(file)]
+    assert rows == [("tiny", "ER(n=1)", "01"), ("tiny", "ER(n=2)", "01 02")]
 
 
 @pytest.mark.parametrize("notebook", runner.select([])[runner.FIRST_BEYOND :], ids=lambda p: p.name)

@@ -85,6 +85,7 @@ OWN_CODE = """
 import dataclasses, functools, math, numba, numpy as np
 import prlib
 from prlib import ER, HIO, Block, Rule, metrics
+from prlib.measured import aligned, load
 from prlib.plumbing import fingerprint
 import helper
 
@@ -111,8 +112,11 @@ class Own(Block):
     beta: float = 0.5
     def update(self, f, P_S, P_A, drawn): return self.beta * P_A(f)
 
-functions = [plain, recursive, closure(2), functools.partial(recursive, n=3), Callable(),
-             Callable().method, numba.njit(plain)]
+def informed(f, P_S, P_A):
+    return problem.support * aligned(f, load(f).support)
+
+functions = [informed, plain, recursive, closure(2), functools.partial(recursive, n=3),
+             Callable(), Callable().method, numba.njit(plain)]
 problem = prlib.Problem.from_object(prlib.objects.phase_object_1(16))
 for step in [*(Rule(2, function) for function in functions), Own(3), Own(3) + ER(1)]:
     print(fingerprint.digest(str(fingerprint.settings(problem, step)), 8))
@@ -130,7 +134,9 @@ def keys_of_own_code(folder, helper_in=".", factor=2):
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="bytecode differs between versions")
 def test_a_users_code_keeps_the_keys_under_which_it_was_stored(tmp_path):
-    released = "e001a6c6 4c502744 e62fb064 296c1ceb a302820d ba1bc3d3 30cff071 1b785b44 54c12e7f"
+    released = """
+    2bdc27bf e001a6c6 4c502744 e62fb064 296c1ceb a302820d ba1bc3d3 30cff071 1b785b44 54c12e7f
+    """  # by d046fa8
     assert keys_of_own_code(tmp_path) == released.split()
 
 

@@ -70,15 +70,16 @@ def _own_kernel(folder: Path, environment: Mapping[str, str]) -> type[AsyncKerne
     inherited = {name: value for name, value in os.environ.items() if name not in NOT_INHERITED}
     # An empty profile, as the reader's could change what the cells do or show.
     env = inherited | {"IPYTHONDIR": str(folder), **environment}
+    connection = {"connection_file": str(folder / "kernel.json")}
     # Unlike a port, a socket in a private folder is closed to the machine's other users.
-    socket = {"transport": "ipc", "ip": str(folder / "k")}
-    fits = os.name == "posix" and len(os.fsencode(socket["ip"])) < SOCKET_PATH
+    if os.name == "posix" and len(os.fsencode(folder / "k")) < SOCKET_PATH:
+        connection |= {"transport": "ipc", "ip": str(folder / "k")}
 
     class OwnKernel(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # With no folder of kernels to look in, "python3" is the Python that is running.
             kernels = KernelSpecManager(kernel_dirs=[], data_dir=str(folder))
-            super().__init__(kernel_spec_manager=kernels, **options, **socket if fits else {})
+            super().__init__(kernel_spec_manager=kernels, **options, **connection)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(env=env, **options)

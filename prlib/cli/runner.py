@@ -11,7 +11,7 @@ from typing import Any
 import nbformat
 
 from prlib.cli.kernel import execute, private_folder
-from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS
+from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS, index
 from prlib.lab.parameters import assigned_names
 from prlib.plumbing import parallel
 from prlib.plumbing.files import replacing
@@ -22,6 +22,7 @@ QUICK = {"trials": 4, "other_trials": 2, "long_steps": 100}
 QUICK_BEYOND = {"trials": 2, "steps": 3}  # the same for the later notebooks
 FIRST_BEYOND = 10
 NOTEBOOK_PIXELS = 2048**2  # a notebook's kernel is allowed the memory of so large a problem
+LOG = "trials.log"  # in which a notebook lists the files of trials that it used
 
 Job = tuple[Path, dict[str, Any]]  # a notebook, and the values of its parameters
 
@@ -94,6 +95,9 @@ def make_figures(
                 values |= {name: trials for name in names if name.endswith("trials")}
             jobs.append((notebook, {k: v for k, v in (values | chosen).items() if k in names}))
         _run_all(jobs, scratch, out, at_once)
+        if as_published and list(notebooks) == select([], NOTEBOOKS):
+            logs = {_number(notebook): _folder(scratch, notebook) / LOG for notebook in notebooks}
+            index.write(logs, STORED_TRIALS, out / "trials.csv")
         print(f"The figures are in {out}")
         return _agrees(stores[0], keep_in=None if quick else out) if quick or fresh else True
 
@@ -120,7 +124,7 @@ def _run(jobs: Sequence[Job], scratch: Path, k: int) -> tuple[Path, float]:
     (notebook, values), began = jobs[k], time.monotonic()
     print(f"[{k + 1}/{len(jobs)}] {notebook.name}", flush=True)
     (folder := _folder(scratch, notebook)).mkdir(exist_ok=True)
-    execute(notebook, values, folder, pictures=False)
+    execute(notebook, values, folder, {index.LOG: str(folder / LOG)}, pictures=False)
     return notebook, time.monotonic() - began
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+LATER_FOLDERS = r"(?<=\.)(ours|plumbing|preparing|solving|reporting)\."
 Names = tuple[str, ...]
 Named = FunctionType | ModuleType | type
 
@@ -110,7 +111,7 @@ def _is_step(thing: Any) -> bool:
 
 def _unmoved(name: str | None) -> str | None:
     """A module's name without its folder in prlib, so that moving it orphans no stored trial."""
-    return name and re.sub(r"^prlib\.(ours|plumbing)\.", "prlib.", name)
+    return re.sub(LATER_FOLDERS, "", name) if name and name.startswith("prlib.") else name
 
 
 def _from_library(thing: Named) -> bool:
