@@ -12,6 +12,21 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 from tqdm import tqdm
 
+LINE = "{desc}: {percentage:.0f}% of {total} {unit}s [{elapsed}<{remaining}{postfix}]"
+
+
+class _Log(tqdm):
+    """For a file, which would keep every redraw: a plain line at first, and at each quarter."""
+
+    written = -1
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> None:
+        quarter = int(4 * self.n / self.total)
+        if msg is None and quarter > self.written:  # tqdm gives a message only to wipe the bar
+            self.written = quarter
+            line = self.format_meter(**self.format_dict | {"bar_format": LINE, "ncols": None})
+            print(line, file=self.fp, flush=True)
+
 
 @contextmanager
 def progress_bar(total: int, label: str, unit: str, show: bool = True) -> Iterator[Any]:
@@ -27,7 +42,8 @@ def progress_bar(total: int, label: str, unit: str, show: bool = True) -> Iterat
         elif _headless():
             options["file"] = stack.enter_context(_terminal())
         if bar is tqdm and not (options.get("file") or sys.stderr).isatty():
-            options["mininterval"] = 5  # a log keeps every redraw
+            bar, options["leave"] = _Log, False
+            options |= {"mininterval": 0, "miniters": 0}
         yield stack.enter_context(bar(**options))
 
 
