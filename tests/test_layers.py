@@ -10,17 +10,9 @@ import pytest
 import prlib
 
 PACKAGE = Path(prlib.__file__).parent
-# Each part of `measured` may import only those before it. All stages share the first ones.
-ORDER = [
-    "pixels",
-    "formats",
-    "preparing",
-    "solving",
-    "judging",
-    "reporting",
-    "phasing",
-    "simulation",
-]
+# Each part of `measured` may import only those before it.
+SHARED = ["pixels", "findings", "budget", "simulation"]
+ORDER = [*SHARED, "formats", "preparing", "solving", "judging", "reporting", "phasing"]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")

@@ -4,11 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 import prlib
@@ -21,7 +23,7 @@ QUICK = ["--steps", "5", "--trials", "3"]
 DETAILS = {
     *("format_version", "version", "seed", "settings", "assumptions", "verdict", "agreement"),
     *("epsilon", "prtf", "prtf_frequency", "start_number", "start_epsilon", "start_pixels"),
-    *("start_angle", "start_status", "start_history"),
+    *("start_angle", "start_status", "start_history", "findings"),
 }
 
 
@@ -99,6 +101,29 @@ def test_the_first_steps_are_flags_and_the_report_lists_them():
     assert all(word in saved["assumptions"].item() for word in words)
 
 
+@pytest.mark.parametrize(
+    ("word", "flags"),
+    [("close", []), ("untested", ["--trials", "1"]), ("none", ["--constraint", "positive"])],
+)
+def test_the_terminal_the_report_and_the_file_say_the_same(word, flags, capsys, monkeypatch):
+    values = SIM.intensities + 2000
+    values[3, 4] = 10**10
+    np.save("data.npy", values if word == "none" else values - 2000)
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda f, path, **_: figures.append(f) or path.touch())
+    with warnings.catch_warnings(action="ignore"):
+        assert reconstruct("-o", "r.npz", *flags) == 0
+    saved, printed = np.load("r.npz"), capsys.readouterr().out
+    top, *_, foot = (panel.texts[0].get_text() for panel in figures[0].subfigs if panel.texts)
+    assert saved["agreement"] == word and f"\nVerdict: {word}. " in printed
+    assert top.startswith(f"Verdict: {word}. ") and saved["verdict"].item().startswith(top[:16])
+    findings = json.loads(saved["findings"].item())
+    assert {"hot_pixels", "origin"} < {finding["check"] for finding in findings}
+    for text in (printed, top + foot):
+        for clause in (finding[key] for finding in findings for key in ("saw", "did", "advice")):
+            assert "".join(clause.lower().split()) in "".join(text.lower().split())
+
+
 def test_the_picture_marks_what_was_left_out():
     values = SIM.intensities.copy()
     values[:, 35], values[3, 4] = -1, 10**9
@@ -123,7 +148,7 @@ def test_the_picture_marks_what_was_left_out():
     ],
 )
 def test_a_refusal_is_one_line_and_comes_before_any_work(arguments, cause, capsys, monkeypatch):
-    monkeypatch.delattr("prlib.measured.phasing._run")
+    monkeypatch.delattr("prlib.measured.solving.starts.run_start")
     Path("r.npz").write_text("an earlier result")
     before = contents()
     assert reconstruct("-o", "r.npz", *arguments) == 1

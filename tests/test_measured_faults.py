@@ -107,7 +107,7 @@ def test_a_pixel_that_is_hot_in_a_scan_is_so_in_every_frame():
     hot = marked(SCAN.shape, np.s_[:, 12, 18])
     pattern = measured.load(SCAN + 2000 * hot)
     assert holds(pattern, SCAN, hot)
-    assert "surroundings: (12, 18)." in repr(pattern)
+    assert "surroundings: (12, 18); they are left out." in repr(pattern)
 
 
 def test_a_hot_pixel_does_not_make_a_scan_look_like_repeated_exposures():

@@ -102,8 +102,8 @@ def test_ranking_sees_through_an_oversized_support():
     noise = np.random.default_rng(0).normal(size=CLEAN.truth.shape) + 0j
     twin = np.roll(np.flip(CLEAN.truth).conj(), 5, 0)
     starts = [start(0, noise, 0.005), start(1, CLEAN.truth, 0.01), start(2, 1j * twin, 0.012)]
-    average, support, verdicts = consensus.combine([*starts, start(3, noise, np.nan)])
-    assert [(v.number, v.status) for v in verdicts] == [
+    average, support, standings = consensus.combine([*starts, start(3, noise, np.nan)])
+    assert [(v.number, v.status) for v in standings] == [
         (1, "kept"),
         (2, "kept"),
         (0, "stagnated"),
@@ -151,10 +151,10 @@ def test_a_start_that_diverges_does_not_stop_the_others():
 def test_ctrl_c_keeps_the_finished_starts(monkeypatch):
     run_start = phasing.starts.run_start
 
-    def interrupted(problem, k, **options):
+    def interrupted(problem, method, board, k):
         if k == 2:
             raise KeyboardInterrupt
-        return run_start(problem, k, **options)
+        return run_start(problem, method, board, k)
 
     expected = solved(trials=2).object
     monkeypatch.setattr(phasing.starts, "run_start", interrupted)

@@ -1,6 +1,7 @@
 """Workers on this machine: how many start, and what happens when they die."""
 
 import os
+import re
 from functools import partial
 
 import joblib
@@ -8,7 +9,7 @@ import psutil
 import pytest
 
 from prlib import HIO, Rule, run_trials
-from prlib.plumbing import checks, memory, parallel, store
+from prlib.plumbing import checks, memory, parallel, progress, store
 from prlib.plumbing.parallel import WorkerLostError, as_finished
 
 GIB = 2**30
@@ -77,7 +78,7 @@ def confine(tmp_path, monkeypatch):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 64)
     monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "GROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_of_ulimit", list)
+    monkeypatch.setattr(memory, "_of_ulimit", lambda kind: [])
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
 
@@ -116,6 +117,26 @@ def test_no_more_workers_start_than_the_memory_holds(confine, small, monkeypatch
     assert parallel.affordable_workers(256**3) == 64
     confine("0::/", {"memory.max": 8 * GIB})
     assert [parallel.affordable_workers(n) for n in (256**3, 512**3)] == [3, 1]
+    assert parallel.affordable_workers(256**3, reserved=3 * GIB) == 2
     confine("0::/", {"memory.max": GIB // 2})
     monkeypatch.setattr(joblib, "Parallel", None)  # so all must run in this process
     assert run_trials(small, HIO(1), steps=1, trials=2).trials == 2
+
+
+def test_reserved_addresses_count_only_against_ulimit(confine, monkeypatch):
+    confine("0::/", {"memory.max": 16 * GIB})
+    assert memory.room() == 16 * GIB - memory.PROGRAM
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(memory, "_of_ulimit", lambda kind: [4 * GIB if kind == "AS" else -1])
+    assert memory.room() == 3 * GIB
+
+
+@pytest.mark.parametrize(("seconds", "shares"), [(0, []), (2, [0, 25, 50, 75, 100])])
+def test_redirected_progress_is_a_few_plain_lines(seconds, shares, capsys):
+    with progress.progress_bar(1000, "work", "trial") as bar:
+        bar._time = lambda: bar.start_t + seconds
+        for _ in range(1000):
+            bar.update()
+    log = capsys.readouterr().err
+    lines = [re.fullmatch(r"work: (\d+)% of 1000 trials \[.*]", line) for line in log.splitlines()]
+    assert [int(line[1]) for line in lines] == shares and "\r" not in log

@@ -12,6 +12,7 @@ Each module loads its heavy libraries on first use, so that `prlib --help` stays
 
 import sys
 
+from prlib.measured.findings import Finding
 from prlib.measured.phasing import reconstruct
 from prlib.measured.preparing.pattern import Pattern, load
 from prlib.measured.reporting import saving
@@ -20,7 +21,16 @@ from prlib.measured.simulation import simulate
 from prlib.measured.solving.alignment import aligned
 from prlib.measured.solving.notation import parse_schedule
 
-__all__ = ["Pattern", "Result", "aligned", "load", "parse_schedule", "reconstruct", "simulate"]
+__all__ = [
+    "Finding",
+    "Pattern",
+    "Result",
+    "aligned",
+    "load",
+    "parse_schedule",
+    "reconstruct",
+    "simulate",
+]
 
 # It was released as `prlib.measured.saving`, and can still be imported by that name.
 sys.modules[f"{__name__}.saving"] = saving

@@ -40,7 +40,7 @@ def choice(name: str, value: T, options: Sequence[Any]) -> T:
 
 
 def pixel_limit() -> int:
-    """The most pixels that can be reconstructed in the memory of this machine, job or container."""
+    """The most pixels of one array or `Problem` on this machine, or in this job or container."""
     return max(256**3, memory.limit() // BYTES_PER_PIXEL)
 
 

@@ -8,14 +8,29 @@ from pathlib import Path
 
 import psutil
 
+PROGRAM = 300 * 2**20  # bytes for Python and the libraries, which took 272 MiB on Linux
+# `ulimit -v` also counts addresses that are merely reserved: by the libraries, and by each of the
+# threads that NumPy's and SciPy's BLAS start, one for each core. We saw 723 MiB, and 81 a core.
+RESERVED, RESERVED_PER_CORE = 3 * 2**28, 2**27
 OWN_GROUPS = Path("/proc/self/cgroup")
 GROUPS = Path("/sys/fs/cgroup")
 
 
 def limit() -> int:
     """The lowest of all the limits, in bytes. A limit of 0 or -1 stands for none."""
-    limits = [psutil.virtual_memory().total, *_of_control_groups(), *_of_slurm(), *_of_ulimit()]
+    limits = [psutil.virtual_memory().total, *_of_control_groups(), *_of_slurm()]
+    limits += [*_of_ulimit("AS"), *_of_ulimit("RSS")]
     return min(size for size in limits if size > 0)
+
+
+def room() -> int:
+    """The bytes that are left for data, beside the program itself."""
+    return min([limit() - PROGRAM, *(size - reserved() for size in _of_ulimit("AS") if size > 0)])
+
+
+def reserved() -> int:
+    """The bytes of addresses that the program takes, whether it uses them or not."""
+    return RESERVED + RESERVED_PER_CORE * (os.cpu_count() or 1)
 
 
 def _of_control_groups() -> Iterator[int]:
@@ -50,9 +65,8 @@ def _of_slurm() -> Iterator[int]:
     yield number("MEM_PER_CPU") * number("CPUS_ON_NODE") * 2**20
 
 
-def _of_ulimit() -> Iterator[int]:
+def _of_ulimit(kind: str) -> Iterator[int]:
     if sys.platform == "linux":  # Windows has no such limits, and macOS does not enforce them
         import resource
 
-        for kind in (resource.RLIMIT_AS, resource.RLIMIT_RSS):
-            yield resource.getrlimit(kind)[0]
+        yield resource.getrlimit(getattr(resource, f"RLIMIT_{kind}"))[0]

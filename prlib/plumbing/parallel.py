@@ -7,19 +7,18 @@ from prlib.plumbing import checks, memory
 from prlib.plumbing.errors import WorkerLostError
 
 T = TypeVar("T")
-BYTES_PER_WORKER = 2**28  # Python, SciPy and Numba, before any data
 
 
 class _DeathError(Exception):
     """One worker died, which takes its whole pool down."""
 
 
-def affordable_workers(pixels: int) -> int:
-    """A worker a core, as far as each has the memory to reconstruct so many pixels."""
+def affordable_workers(pixels: int, reserved: int = 0) -> int:
+    """A worker a core, as far as each can reconstruct so many pixels beside `reserved` bytes."""
     import joblib  # slow to import
 
-    each = BYTES_PER_WORKER + pixels * checks.BYTES_PER_PIXEL
-    return max(1, min(joblib.cpu_count(), memory.limit() // each))
+    each = memory.PROGRAM + pixels * checks.BYTES_PER_PIXEL
+    return max(1, min(joblib.cpu_count(), (memory.limit() - reserved) // each))
 
 
 def as_finished(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from prlib.measured.findings import Finding, Weight
 from prlib.measured.formats.source import Request, Source, all_at_once, some, stacked
 from prlib.measured.pixels import Why
 
@@ -34,10 +35,10 @@ def read(
     source.files += paths
     source.notes.append(f"{len(paths)} frames, from {paths[0].name} to {paths[-1].name}.")
     if len(np.unique(np.diff([_numbers(path) for path in paths], axis=0), axis=0)) > 1:
-        source.notes.append(
-            f"Warning: the frames in {name} are not numbered evenly, so some may be absent or "
-            "from another scan; they are taken as evenly spaced."
-        )
+        saw = f"the frames in {name} are not numbered evenly"
+        saw += ", so some may be absent or from another scan"
+        did = "they are taken as evenly spaced"
+        source.notes.append(Finding(saw, did, weight=Weight.WARNING, check="uneven_numbers"))
     return source
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from prlib.measured.findings import Finding, Weight
 from prlib.measured.formats.detectors import below_cutoff
 from prlib.measured.formats.source import Request, Source, all_at_once, stacked
 from prlib.measured.pixels import Pixels, Why
@@ -47,7 +48,8 @@ def _tiff(request: Request) -> Source:
 
     source = stacked(name, len(pages), frame) if len(pages) > 1 else frame(0)
     if series.keyframe.compression in (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG):
-        source.notes.append(f"Warning: {name} has JPEG compression, which alters the values.")
+        saw = f"{name} has JPEG compression, which alters the values"
+        source.notes.append(Finding(saw, weight=Weight.WARNING, check="jpeg"))
     return _calibrated(source, imagej) if request.counts and "cf" in imagej else source
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from prlib.measured.findings import Note
 from prlib.measured.pixels import Box, Pixels, Why
 from prlib.plumbing import checks
 from prlib.plumbing.checks import Shape
@@ -51,7 +52,7 @@ class Source:
     shots: bool = False  # the frames are separate exposures, and not slices of a volume
     masks: "list[Source]" = field(default_factory=list)
     support: "Source | None" = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
 
     @property

@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 
+from prlib.measured.findings import Finding
 from prlib.measured.formats.source import Request, Source, in_memory
 from prlib.plumbing import checks
 from prlib.problem import Array
@@ -32,7 +33,7 @@ def read(request: Request) -> Source:
     return source
 
 
-def grid(name: str, content: bytes) -> tuple[Array, list[str]]:
+def grid(name: str, content: bytes) -> tuple[Array, list[Finding]]:
     """The values, and notes on what was passed over. An empty cell becomes NaN."""
     text = unicodedata.normalize("NFKC", _decoded(content))
     text = text.translate({0x2212: "-", 0xFEFF: None, 0x200B: None, 0x1A: None})
@@ -40,7 +41,7 @@ def grid(name: str, content: bytes) -> tuple[Array, list[str]]:
     lines = {i: line for i, line in lines.items() if line.strip()}
     separator = _separator(list(lines.values()))
     rows = {i: _cells(line, separator) for i, line in lines.items()}
-    notes: list[str] = []
+    notes: list[Finding] = []
     rows = _without_labels(_table(name, rows, notes), notes)
     mark = _decimal_mark(name, rows, separator)
     values = [[_number(name, i, cell, mark) for cell in cells] for i, cells in rows.items()]
@@ -82,7 +83,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return [cell.strip().strip('"') for cell in cells]
 
 
-def _table(name: str, rows: Rows, notes: list[str]) -> Rows:
+def _table(name: str, rows: Rows, notes: list[Finding]) -> Rows:
     """The rows of the grid, without titles above it, remarks below it and blank rows."""
 
     def numeric(cells: list[str]) -> bool:
@@ -102,7 +103,7 @@ def _table(name: str, rows: Rows, notes: list[str]) -> Rows:
     within = {i: cells for i, cells in rows.items() if inside[0] <= i <= inside[-1]}
     table = {i: cells for i, cells in within.items() if any(cells)}
     if skipped := sum(any(cells) for cells in rows.values()) - len(table):
-        notes.append(f"Lines of text around the grid, passed over: {skipped}.")
+        notes.append(_passed_over(f"lines of text around the grid: {skipped}"))
     for i, cells in table.items():
         if len(cells) < width or any(cells[width:]):
             raise ValueError(
@@ -111,7 +112,7 @@ def _table(name: str, rows: Rows, notes: list[str]) -> Rows:
             )
     used = [j for j in range(width) if any(cells[j] for cells in table.values())]
     if used[0] or used[-1] < width - 1:
-        notes.append("Empty columns beside the grid are passed over.")
+        notes.append(_passed_over("there are empty columns beside the grid"))
     table = {i: cells[used[0] : used[-1] + 1] for i, cells in table.items()}
     blank = [i for i in within if i not in table]
     if blank and any("" in cells[1:] for cells in table.values()):
@@ -122,7 +123,11 @@ def _table(name: str, rows: Rows, notes: list[str]) -> Rows:
     return table
 
 
-def _without_labels(rows: Rows, notes: list[str]) -> Rows:
+def _passed_over(saw: str) -> Finding:
+    return Finding(saw, did="that is passed over", check="around_the_grid")
+
+
+def _without_labels(rows: Rows, notes: list[Finding]) -> Rows:
     """Drop a first row or column that only counts the others, as pandas and ImageJ write them."""
 
     def counts(cells: list[str]) -> bool:
@@ -132,10 +137,10 @@ def _without_labels(rows: Rows, notes: list[str]) -> Rows:
     first, top = next(iter(rows.items()))
     if len(rows) > 1 and (counts(top) or (not top[0] and counts(top[1:]))):
         rows = {i: cells for i, cells in rows.items() if i != first}
-        notes.append("The first row only numbers the columns, and is passed over.")
+        notes.append(_passed_over("the first row only numbers the columns"))
     if len(top) > 1 and counts([cells[0] for cells in rows.values()]):
         rows = {i: cells[1:] for i, cells in rows.items()}
-        notes.append("The first column only numbers the rows, and is passed over.")
+        notes.append(_passed_over("the first column only numbers the rows"))
     return rows
 
 

@@ -1,4 +1,7 @@
-"""Finding a pattern's origin, and the pixel to centre it on."""
+"""Finding a pattern's origin, and the pixel to centre it on.
+
+The limits are rules of thumb, which `test_measured_steps.py` tries on simulated patterns.
+"""
 
 import math
 
@@ -15,6 +18,12 @@ CLEAR = 0.1  # speckle that is equally bright everywhere leans by less than this
 NEAR = {1: 257, 2: 257, 3: 65}  # pixels a side in which a hidden centre is sought
 # Correlations of a pattern with its own inversion. A real object's is 1, and strain lowers it.
 SYMMETRIC, NEARLY_SYMMETRIC = 0.9, 0.8
+SUPPORTED = 5  # times the median around it: as much of a pixel as counts towards the peak
+WRAPPED = 50  # a pattern wraps if each side of the corner reaches the peak's height over this
+DARK = 100  # times fainter than the brightest pixel
+DEAD = 2  # the most pixels in a frame that are a dead spot, and not a beamstop or a gap
+PLATEAU = 0.8  # the share of all clipped pixels that lie in a saturated peak
+OVERLAP = 0.4  # the share of the signal that must have a mirror image: less correlates by accident
 
 
 def detect_origin(amplitudes: Array) -> str | None:
@@ -63,7 +72,7 @@ def brightest(read: Reader, shape: checks.Shape, axis: int) -> Pixel:
 
 
 def _best_supported(pixels: Pixels, axis: int) -> tuple[tuple[float, float], Array]:
-    """The highest value, with each capped at five times the median around it, and its place."""
+    """The highest value, with each capped by the median around it, and its place."""
     signal = pixels.signal
     # Only the brightest hundredth can win.
     sample = signal.ravel()[:: signal.size // 20_000 * 2 + 1]
@@ -73,7 +82,7 @@ def _best_supported(pixels: Pixels, axis: int) -> tuple[tuple[float, float], Arr
     steps = steps[steps[:, axis] == 0] if signal.ndim == 3 else steps
     nearby = signal[tuple(np.moveaxis((places[:, None] + steps) % signal.shape, -1, 0))]
     values = signal[tuple(places.T)]
-    scores = np.minimum(values - base, 5 * (np.median(nearby, axis=1) - base))
+    scores = np.minimum(values - base, SUPPORTED * (np.median(nearby, axis=1) - base))
     best = np.lexsort((values, scores))[-1]
     return (scores[best], values[best]), places[best]
 
@@ -89,7 +98,7 @@ def wraps(read: Reader, shape: checks.Shape, pixel: Pixel, axis: int) -> bool:
     base = np.quantile(values, 0.25)
     height = read(Window(shape, pixel, (1,) * len(shape))).signal.max() - base
     halves = (np.split(values - base, [n // 2], i) for i, n in enumerate(sides))
-    return all(half.max() >= height / 50 for pair in halves for half in pair)
+    return all(half.max() >= height / WRAPPED for pair in halves for half in pair)
 
 
 def centre(
@@ -118,7 +127,7 @@ def _centre_among(
     middle, symmetry = _most_symmetric(pixels.without(faults.spikes(pixels, axis), Why.HOT))
     guess = tuple(np.where(middle < top, np.ceil(middle), np.floor(middle)).astype(int).tolist())
     hidden = not pixels.measured[guess]
-    if not hidden and symmetry >= SYMMETRIC and pixels.values[guess] < pixels.values[top] / 100:
+    if not hidden and symmetry >= SYMMETRIC and pixels.values[guess] < pixels.values[top] / DARK:
         return guess, "the centre of symmetry, which is dark"
 
     # The unmeasured patch over the centre of symmetry, or else the largest beside the brightest.
@@ -127,7 +136,7 @@ def _centre_among(
     if not labels:
         return top, "the peak"
     hole = max((holes == label for label in labels), key=np.count_nonzero)
-    if faults.frames(hole, axis).any(axis=0).sum() <= 2:  # a dead pixel
+    if faults.frames(hole, axis).any(axis=0).sum() <= DEAD:
         dead = np.argwhere(hole)
         rivals = [top, *map(tuple, dead[np.abs(dead - top).max(axis=1) == 1].tolist())]
         return max(rivals, key=lambda pixel: _surroundings(pixels, pixel)), "the peak"
@@ -141,7 +150,7 @@ def _centre_among(
         if np.abs(centroid - nominal).max() <= 1:
             return nominal, "the origin, where the peak is hidden"
         clipped = np.isin(pixels.why, (Why.SATURATED, Why.CEILING))
-        plateau = clipped[hole].all() and hole.sum() > 0.8 * clipped.sum()
+        plateau = clipped[hole].all() and hole.sum() > PLATEAU * clipped.sum()
         if plateau or np.abs(centroid - middle).max() <= 1:
             return tuple(centroid.tolist()), "the middle of the patch that hides the peak"
     if symmetry < (NEARLY_SYMMETRIC if hidden else SYMMETRIC):
@@ -171,7 +180,7 @@ def _most_symmetric(pixels: Pixels) -> tuple[Array, float]:
     )
     chance = total**2 / np.maximum(pairs, 1)
     variance = squares - chance
-    enough = (total > 0.4 * A.sum()) & (variance > 1e-9)  # a small overlap correlates by accident
+    enough = (total > OVERLAP * A.sum()) & (variance > 1e-9)
     correlation = np.where(enough, (products - chance) / np.maximum(variance, 1e-9), -1)
     best = highest(correlation)
     return np.array(best) / 2, float(correlation[best])

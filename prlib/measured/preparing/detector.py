@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from prlib.measured.findings import Finding, Note
 from prlib.measured.formats.source import Source
 from prlib.measured.pixels import Box, Pixels, Why, Window
 from prlib.measured.preparing import faults
@@ -52,15 +53,21 @@ class Detector:
     def shape(self) -> checks.Shape:
         return self.frame_shape if self.sum else self.data.shape
 
+    @property
+    def exposures(self) -> int:
+        """How many frames are added up."""
+        return self.data.shape[self.axis] if self.shape != self.data.shape else 1
+
     def in_frame(self, each: tuple) -> tuple:
         return each[: self.axis] + each[self.axis + 1 :] if len(each) == 3 else each
 
-    def checked(self) -> list[str]:
+    def checked(self) -> list[Note]:
         """Refuse what does not fit the data, and say in words what will be done to them."""
         data, dark = self.data, self.dark
-        notes = [self._checked_mask(mask) for mask in self.masks]
+        notes: list[Note] = [self._checked_mask(mask) for mask in self.masks]
         if len(data.shape) == 3 and data.frames_last:
-            notes.append(f"The frames are taken to lie along axis {self.axis}, counted from 0.")
+            saw = f"the frames are taken to lie along axis {self.axis}, counted from 0"
+            notes.append(Finding(saw, check="frames_axis"))
         if self.saturation is not None:
             notes.append(f"Values of {self.saturation:g} or more are left out as saturated.")
         if isinstance(dark, Source):
@@ -70,8 +77,7 @@ class Detector:
         elif dark is not None:
             notes.append(f"Dark: a level of {dark:g} is subtracted.")
         if self.sum:
-            count = data.shape[self.axis] if len(data.shape) == 3 else 1
-            notes.append(f"Exposures added up: {count}.")
+            notes.append(f"Exposures added up: {self.exposures}.")
         return notes
 
     def _checked_mask(self, mask: Source) -> str:

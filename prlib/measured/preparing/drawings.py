@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from prlib.measured.findings import Finding
 from prlib.measured.formats.source import Source
 from prlib.plumbing import checks
 
@@ -21,8 +22,7 @@ def outlined(source: Source, role: str) -> Source:
     dark = values[values < halfway]
     if not dark.size or np.median(dark) <= 0:
         return source
-    source.notes.append(
-        f"The background of {source.name} is not 0, so only its bright pixels count: "
-        f"those from {halfway:g} on."
-    )
+    saw = f"the background of {source.name} is not 0"
+    did = f"only its bright pixels count, from {halfway:g} on"
+    source.notes.append(Finding(saw, did, check="grey_background"))
     return source.convert(lambda values: values >= halfway)

@@ -1,6 +1,8 @@
 """Faults that no header declares, told from the values alone.
 
-`axis` is the one along which the frames of a volume are stacked.
+`axis` is the one along which the frames of a volume are stacked. The limits are rules of thumb,
+unless a reason stands beside them. `test_measured_faults.py` tries them on simulated faults, and
+on sound patterns that only look odd.
 """
 
 import numpy as np
@@ -10,15 +12,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from prlib.measured.pixels import Pixel, Pixels, around, highest
 from prlib.problem import Array
 
-HOT = 20  # times its surroundings. An oversampled peak falls to 0.4 at most within a pixel.
-ALONE = 5  # times its surroundings, for a pixel to count as a single event
-CLUSTER = 4  # the most hot pixels that are recognized side by side
-FULL = [2**bits - 1 for bits in range(12, 25)]  # where converters and counters stop
-
 
 def frames(array: Array, axis: int) -> Array:
     """A view with the frames first. An image is a single frame, and a line a single row."""
     return np.moveaxis(array, axis, 0) if array.ndim == 3 else np.atleast_2d(array)[None]
+
+
+FULL = [2**bits - 1 for bits in range(12, 25)]  # where converters and counters stop
+PLATEAU, LEVELS = 4, 64  # the fewest pixels at any other top, and the fewest values below it
+GAP_PIXELS, GAP_SHARE = 8, 0.9  # the fewest at 65535, and their share of those within 10 of it
 
 
 def plateau(pixels: Pixels) -> Array:
@@ -29,16 +31,23 @@ def plateau(pixels: Pixels) -> Array:
     count = np.count_nonzero(flat)
     if count >= 2 and top in FULL:
         return flat
-    if count >= 4 and top > 0:
+    if count >= PLATEAU and top > 0:
         # Symmetry and low counts repeat values too, but the next lower ones no less often.
         counts = np.unique((values / top).astype(np.float32), return_counts=True)[1]
-        if len(counts) >= 64 and count > counts[-4:-1].sum():
+        if len(counts) >= LEVELS and count > counts[-4:-1].sum():
             return flat
     # The gaps of 16-bit data need not be the highest values any more in a wider type.
     gaps = values == 65535
-    if np.count_nonzero(gaps) >= 8 and gaps.sum() > 0.9 * (np.abs(values - 65535) < 10).sum():
+    if gaps.sum() >= GAP_PIXELS and gaps.sum() > GAP_SHARE * (np.abs(values - 65535) < 10).sum():
         return gaps
     return np.zeros_like(flat)
+
+
+HOT = 20  # times its surroundings. An oversampled peak falls to 0.4 at most within a pixel.
+ALONE = 5  # times its surroundings, for a pixel to count as a single event
+CLUSTER = 4  # the most hot pixels that are recognized side by side
+EVENTS, EVENTS_APART = 8, 500  # more single events than 8, and than one in 500 pixels, are photons
+HOT_FRAMES = 3  # in which a pixel must stand out, to be hot in all
 
 
 def spikes(pixels: Pixels, axis: int) -> Array:
@@ -61,10 +70,10 @@ def spikes(pixels: Pixels, axis: int) -> Array:
         heights[suspects] = np.minimum(frame[suspects] / (usual + floor), 2 * HOT)
     found, alone = height > HOT, signal[height > ALONE]
     # Single photons on a sensitive camera stand out as well, but they are many and alike.
-    if alone.size > max(8, signal.size / 500):
+    if alone.size > max(EVENTS, signal.size / EVENTS_APART):
         found &= signal / HOT > np.median(alone)
     if signal.ndim == 3:  # a pixel that stands out in faint frames is hot in the bright ones too
-        found |= found.sum(axis, keepdims=True) >= 3
+        found |= found.sum(axis, keepdims=True) >= HOT_FRAMES
     return found & pixels.measured
 
 
@@ -80,6 +89,9 @@ def hot(pixels: Pixels, axis: int, origin: Pixel | None) -> tuple[Array, Array]:
     return found & ~central, found & central
 
 
+WELL_LIT = 50  # pixels with signal: too many to be all dark in the next frame by chance
+
+
 def lost_frames(pixels: Pixels, axis: int) -> Array:
     """Which frames hold only zeros, although the nearest one with signal is well lit."""
     signal = frames(pixels.signal, axis)
@@ -93,7 +105,12 @@ def lost_frames(pixels: Pixels, axis: int) -> Array:
     mirrored = np.isin(mirror, number[lit == 0]) | ((mirror == len(lit)) & (nearest == 1))
     padding = (used[0] > 0 and used[-1] < number[-1]) & ((number < used[0]) | (number > used[-1]))
     taken = frames(pixels.measured, axis).any(axis=(1, 2))
-    return (lit == 0) & (lit[nearest] >= 50) & taken & ~mirrored & ~padding
+    return (lit == 0) & (lit[nearest] >= WELL_LIT) & taken & ~mirrored & ~padding
+
+
+COMPARED = 16  # the fewest pixels by which frames can be compared
+CORRELATED, AS_ALIKE = 0.5, 0.95  # the middle with the ends: at least, and of odd with even frames
+STEADY = 0.6  # of the brightest frames' total, which three quarters of the frames must reach
 
 
 def alike(pixels: Pixels, axis: int) -> bool:
@@ -101,7 +118,7 @@ def alike(pixels: Pixels, axis: int) -> bool:
     measured = frames(pixels.measured & ~spikes(pixels, axis), axis)
     taken = measured.any(axis=(1, 2))
     values = frames(pixels.values, axis)[taken][:, measured[taken].all(axis=0)]
-    if len(values) < 2 or values.shape[1] < 16 or not values.max() > 0:
+    if len(values) < 2 or values.shape[1] < COMPARED or not values.max() > 0:
         return False
     values = values / values.max()
     values -= np.quantile(values.mean(axis=0), 0.25)  # a background is the same in any scan
@@ -113,12 +130,18 @@ def alike(pixels: Pixels, axis: int) -> bool:
     across, along = (
         _correlation(values[k].sum(0), values[~k].sum(0)) for k in (middle, number % 2 == 0)
     )
-    return bool(across > max(0.5, 0.95 * along) and np.quantile(totals, 0.25) > 0.6 * max(totals))
+    steady = np.quantile(totals, 0.25) > STEADY * max(totals)
+    return bool(across > max(CORRELATED, AS_ALIKE * along) and steady)
 
 
 def _correlation(a: Array, b: Array) -> float:
     a, b = a - a.mean(), b - b.mean()
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
+
+
+BLACK = 1000  # times fainter than the peak
+BROAD, BROAD_PIXELS = 20, 4  # a broad peak has 4 pixels, itself included, above a 20th of its top
+STRONG = 100  # times the faintest signal, which is about one photon
 
 
 def shadow(pixels: Pixels, axis: int, top: Pixel) -> Array:
@@ -127,10 +150,10 @@ def shadow(pixels: Pixels, axis: int, top: Pixel) -> Array:
     beside = around(top)
     if signal.ndim == 3:
         beside = (*beside[:axis], slice(top[axis], top[axis] + 1), *beside[axis + 1 :])
-    black = pixels.measured & (signal < signal[top] / 1000)
+    black = pixels.measured & (signal < signal[top] / BLACK)
     # A sharp peak has black neighbours too, and so has one of a few photons.
-    broad = np.count_nonzero(signal[beside] > signal[top] / 20) >= 4
-    strong = signal[top] / 100 > signal[signal > 0].min(initial=np.inf)
+    broad = np.count_nonzero(signal[beside] > signal[top] / BROAD) >= BROAD_PIXELS
+    strong = signal[top] / STRONG > signal[signal > 0].min(initial=np.inf)
     if signal.ndim == 1 or not (broad and strong and black[beside].any()):
         return np.zeros_like(black)
     square = np.ones((3, 3), bool)
@@ -141,12 +164,18 @@ def shadow(pixels: Pixels, axis: int, top: Pixel) -> Array:
     return black & np.isin(patches, patches[beside])
 
 
+SAMPLE = 256  # the fewest pixels from which a level is read
+DARKEST, LEVEL = 0.02, 0.3  # the quantiles of the dark fringes, and of the level
+FLAT = 0.6  # of the level: the dark fringes of a pattern with no background lie below this
+SLIGHT = 100  # a level this many times below the mean is passed over
+
+
 def background(pixels: Pixels) -> float | None:
     """The level that the intensities rest on. Without one, the dark fringes go down to zero."""
     values = pixels.values[pixels.measured]
-    if values.size < 256:
+    if values.size < SAMPLE:
         return None
     top = values.max()
-    darkest, level = np.quantile(values, [0.02, 0.3])
-    raised = 0 < 0.6 * level < darkest and level < top / 2
-    return float(level) if raised and level / top > (values / top).mean() / 100 else None
+    darkest, level = np.quantile(values, [DARKEST, LEVEL])
+    raised = 0 < FLAT * level < darkest and level < top / 2
+    return float(level) if raised and level / top > (values / top).mean() / SLIGHT else None

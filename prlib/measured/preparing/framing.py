@@ -1,27 +1,47 @@
-"""Cutting the pattern out of the detector's pixels: centred, cleared of faults, and binned."""
+"""Cutting the pattern out of the detector's pixels, about its origin or its peak."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from prlib.measured.formats.source import some
-from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, highest, size
+from prlib.measured import budget
+from prlib.measured.findings import Finding, Note
+from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, size
 from prlib.measured.preparing import centring, faults, resampling
 from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
+FEWEST_BINS = 4  # along an axis
+SEARCHED = 32  # times the pixels that fit in memory: so many are searched for the peak
+COLUMN = 4, 48  # the fewest and the most pixels a side in which frames are compared
 
-class Cut(NamedTuple):
-    """Centred intensities. `peak` is the file's pixel in their middle, if it was cropped."""
 
+@dataclass
+class Cut:
+    """The intensities in a `window` of the detector, on their way to `sides` bins.
+
+    `top`, the brightest pixel, and `centre` are counted on the file's grid.
+    """
+
+    detector: Detector
+    window: Window
     pixels: Pixels
+    top: Pixel
+    centre: Pixel
     origin: str
-    peak: Pixel | None
+    cropped: bool
     bins: Shape
-    notes: list[str]
+    sides: Shape
+    support: Array | None = None  # on the final grid
+
+    @cached_property
+    def spikes(self) -> tuple[Array, Array]:
+        """The hot pixels, and the spikes that may be the peak, from before any was left out."""
+        return faults.hot(self.pixels, self.detector.axis, self.window.index_of(self.centre))
 
 
 def framed(
@@ -30,10 +50,11 @@ def framed(
     crop: int | Shape | None,
     bin: int | Shape | None,
     peak: Pixel | None,
-) -> Cut:
+) -> tuple[Cut, Note]:
+    """The cut, and how its centre was chosen."""
     name, shape, axis = detector.data.name, detector.shape, detector.axis
     bins, sides = _grid(detector, crop, bin)
-    how = "as given" if origin else "as the file says" if detector.data.origin else "as detected"
+    how = "as given" if origin else "as the file says"
     origin, read, whole = origin or detector.data.origin, detector.read, None
     if crop is None and peak is None:
         whole = read(Window.whole(shape))
@@ -42,25 +63,21 @@ def framed(
     top = _brightest(detector, read) if peak is None else peak
     if len(top) != len(shape) or np.greater_equal(top, shape).any():
         raise ValueError(f"{name}: it has no pixel {top}; give --peak inside {shape}")
-    notes = _stack(detector, read, top, vouched=peak is not None)
+    if len(shape) == 3 and (peak is None or detector.data.shots):  # --peak vouches for a volume
+        _volume(detector, read, top)
 
     centre: Pixel | None
     if whole is not None:
-        origin = origin or _detected(name, whole, top)
+        note: Note = f"The origin is in the {origin}, {how}."
+        if origin is None:
+            origin, note = _detected_origin(name, whole, top)
         centre, reason = centring.origin_pixel(shape, origin), ""
-        notes.append(f"The origin is in the {origin}, {how}.")
-        far = centring.distances(top, centre, shape).max()
-        if far and whole.measured[centre]:  # which is allowed
-            notes.append(
-                f"The peak is {far} px off the origin, which may tilt the phase; --crop centres it."
-            )
     else:
         origin = origin or ("corner" if centring.wraps(read, shape, top, axis) else "centre")
-        found = (peak, "as given") if peak else centring.centre(read, shape, top, origin, axis)
-        centre, reason = found
-        notes.append(
-            f"Cropped to {size(np.multiply(sides, bins).tolist())} about pixel {centre}, {reason}."
-        )
+        centre, reason = (peak, "") if peak else centring.centre(read, shape, top, origin, axis)
+        where = f"to {size(np.multiply(sides, bins).tolist())} about pixel {centre}"
+        found = Finding(f"cropped {where}, {reason}", advice="--peak moves it", check="centre")
+        note = f"Cropped {where}, as given." if peak else found
 
     window = resampling.window(shape, centre or top, sides, bins, origin == "corner")
     pixels = read(window)
@@ -68,11 +85,7 @@ def framed(
     if centre is None:
         pixel = "Z,Y,X"[-2 * len(shape) + 1 :]
         raise ValueError(f"{name}: {reason}; give the centre as --peak {pixel} (brightest: {top})")
-    pixels = _cleared(detector, pixels, window, centre, notes)
-    if max(bins) > 1:
-        pixels = resampling.binned(pixels, bins)
-        notes.append(f"Binned by {size(bins)}, which gives {size(sides)} pixels.")
-    return Cut(pixels, origin, centre if whole is None else None, bins, notes)
+    return Cut(detector, window, pixels, top, centre, origin, whole is None, bins, sides), note
 
 
 def _grid(
@@ -91,15 +104,16 @@ def _grid(
                 f"{name}: {flag} has {len(given)} numbers for a pattern of shape {shape}; "
                 "give one number, or one for each axis"
             )
-    if any(N > 1 and n // N < 4 for n, N in zip(shape, bin, strict=True)):
+    if any(N > 1 and n // N < FEWEST_BINS for n, N in zip(shape, bin, strict=True)):
         raise ValueError(f"{name}: binning leaves too little of {shape}; use a smaller --bin")
     sides = np.minimum(crop, np.floor_divide(shape, bin))
+    budget.check(name, tuple(sides.tolist()))
     checks.fits_in_memory(name, tuple((sides * bin).tolist()))
     return bin, tuple(sides.tolist())
 
 
 def _brightest(detector: Detector, read: Reader) -> Pixel:
-    shape, limit = detector.shape, 32 * checks.pixel_limit()
+    shape, limit = detector.shape, SEARCHED * checks.pixel_limit()
     if math.prod(detector.data.shape) > limit or math.prod(shape[1:]) > checks.pixel_limit():
         raise ValueError(
             f"{detector.data.name}: shape {detector.data.shape} is too large to search for the "
@@ -117,34 +131,31 @@ def _usable(detector: Detector, pixels: Pixels) -> None:
     checks.some_signal(detector.data.name, pixels.signal)
 
 
-def _stack(detector: Detector, read: Reader, top: Pixel, vouched: bool) -> list[str]:
-    """Refuse repeated exposures as a volume, and warn of a volume that is added up."""
-    data, axis = detector.data, detector.axis
-    if len(data.shape) < 3 or (vouched and not detector.sum and not data.shots):
-        return []
-    if detector.sum:
-        read, top = detector.apart.read, (*top[:axis], 0, *top[axis:])
-    # Every frame, around the peak.
-    most = np.clip(math.isqrt(checks.pixel_limit() // data.shape[axis]), 4, 48).item()
-    sides = [n if i == axis else min(n, most) for i, n in enumerate(data.shape)]
-    checks.fits_in_memory(data.name, tuple(sides))
-    middle = (*top[:axis], data.shape[axis] // 2, *top[axis + 1 :])
-    column = Window.about(data.shape, middle, sides, periodic=False)
-    repeated = data.shots or faults.alike(read(column), axis)
-    if repeated and not detector.sum:
+def _volume(detector: Detector, read: Reader, top: Pixel) -> None:
+    """Refuse frames that are no slices of a volume."""
+    data = detector.data
+    if repeated(detector, read, top):
         cause, remedy = "repeated exposures of one pattern", "if it is one, give --peak Z,Y,X"
         if data.shots:
             cause, remedy = "separate shots", "assemble one pattern first"
         raise ValueError(
-            f"{data.name}: its {data.shape[axis]} frames are {cause}, and not a volume; "
+            f"{data.name}: its {data.shape[detector.axis]} frames are {cause}, and not a volume; "
             f"add them up with --sum, or {remedy}"
         )
-    if detector.sum and not repeated:
-        return ["Warning: the frames that are added up differ; a rocking scan needs no --sum."]
-    return []
 
 
-def _detected(name: str, whole: Pixels, top: Pixel) -> str:
+def repeated(detector: Detector, read: Reader, top: Pixel) -> bool:
+    """Whether the frames are exposures of one pattern, by the file's word or by their peak."""
+    data, axis = detector.data, detector.axis
+    most = np.clip(math.isqrt(checks.pixel_limit() // data.shape[axis]), *COLUMN).item()
+    sides = [n if i == axis else min(n, most) for i, n in enumerate(data.shape)]
+    checks.fits_in_memory(data.name, tuple(sides))
+    middle = (*top[:axis], data.shape[axis] // 2, *top[axis + 1 :])
+    column = Window.about(data.shape, middle, sides, periodic=False)
+    return data.shots or faults.alike(read(column), axis)
+
+
+def _detected_origin(name: str, whole: Pixels, top: Pixel) -> tuple[str, Finding]:
     # No hot pixel may outweigh the peak.
     clipped = np.clip(whole.signal, 0, whole.signal[top] if whole.signal[top] > 0 else None)
     origin = centring.detect_origin(np.sqrt(clipped))
@@ -153,54 +164,5 @@ def _detected(name: str, whole: Pixels, top: Pixel) -> str:
             f"{name}: the signal gathers neither in the centre nor in the corners; "
             "give --origin centre or --origin corner, or --crop N to centre on the peak"
         )
-    return origin
-
-
-def _cleared(
-    detector: Detector, pixels: Pixels, window: Window, centre: Pixel, notes: list[str]
-) -> Pixels:
-    """Leave out the faults that are certain, and warn of the others."""
-    axis = detector.axis
-    hot, doubtful = faults.hot(pixels, axis, window.index_of(centre))
-    pixels = pixels.without(hot, Why.HOT)
-
-    def places(found: Array) -> str:
-        """In the file's own pixels, each once however many frames it is in."""
-        index = np.argwhere(found.any(axis, keepdims=True) if found.ndim == 3 else found)
-        return some([str(detector.in_frame(window.place(i))) for i in index], 6)
-
-    if hot.any():
-        notes.append(f"Hot pixels, over {faults.HOT} times their surroundings: {places(hot)}.")
-    if doubtful.any():
-        notes.append(
-            f"Warning: the spike at {places(doubtful)} is kept as the peak; "
-            "if it is a hot pixel or the direct beam, mask it."
-        )
-    if faults.shadow(pixels, axis, highest(pixels.signal)).any():
-        notes.append(
-            "Warning: a black patch borders the brightest pixel; "
-            "if it is a beamstop or a gap, mask it."
-        )
-    if pixels.why.ndim == 3:
-        pixels = _without_lost_frames(pixels, window, axis, notes)
-    if (level := faults.background(pixels)) is not None:
-        count = detector.data.shape[axis] if detector.shape != detector.data.shape else 1
-        notes.append(
-            f"Warning: the values rest on a background of about "
-            f"{detector.as_stored(np.array(level / count)):.3g}, which no object can give; "
-            "subtract it with --dark."
-        )
-    return pixels
-
-
-def _without_lost_frames(pixels: Pixels, window: Window, axis: int, notes: list[str]) -> Pixels:
-    lost = np.zeros(pixels.why.shape, bool)
-    faults.frames(lost, axis)[faults.lost_frames(pixels, axis)] = True
-    pixels = pixels.without(lost, Why.UNWRITTEN)
-    empty = np.flatnonzero(faults.frames(pixels.why, axis).min(axis=(1, 2)) == Why.UNWRITTEN)
-    if numbers := [str(window.place(np.full(3, i))[axis]) for i in empty]:
-        notes.append(
-            f"Warning: frames that were never written are unmeasured: {len(numbers)} in all "
-            f"({some(numbers, 6)}, counted from 0)."
-        )
-    return pixels
+    saw = f"the origin is in the {origin}, as detected"
+    return origin, Finding(saw, advice="if not, give --origin", check="origin")

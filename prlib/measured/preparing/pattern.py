@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from prlib.measured import findings
+from prlib.measured.findings import Finding, Note, Weight
 from prlib.measured.formats import open_source
 from prlib.measured.formats.source import Source, in_memory
-from prlib.measured.pixels import Why, size, tally
-from prlib.measured.preparing import drawings, framing, resampling
+from prlib.measured.pixels import Why, size
+from prlib.measured.preparing import drawings, framing, inspection, resampling
 from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.files import PathLike
@@ -29,6 +31,7 @@ class Pattern:
     """A measurement, ready to reconstruct. `amplitudes` and `missing` are as in `Problem`.
 
     `assumptions` says in words how it was read, and `files` lists what it was read from.
+    `findings` holds, as records, those of the assumptions that are prlib's own guesses or warnings.
     """
 
     amplitudes: Array
@@ -38,6 +41,7 @@ class Pattern:
     settings: dict[str, Any]
     files: tuple[Path, ...]
     reasons: Array | None = None
+    findings: tuple[Finding, ...] = ()
 
     @property
     def why(self) -> Array:
@@ -93,35 +97,37 @@ def load(
         notes = _described(sources)
         if invert_mask and not masks:
             raise ValueError(f"{source.name}: there is no mask to invert; give one with --mask")
-        told = "as given" if amplitudes is not None else "as the file says"
-        if amplitudes is None and source.amplitudes is None:
-            told = "by default (--amplitudes says otherwise)"
-        amplitudes = bool(source.amplitudes if amplitudes is None else amplitudes)
+        amplitudes, note = _kind(source, amplitudes)
         detector = Detector(source, masks, invert_mask, level, saturation, sum, amplitudes)
-        notes += detector.checked()
-        cut = framing.framed(detector, "centre" if origin == "center" else origin, crop, bin, peak)
-        inside = None if outline is None else _support(outline, detector.shape, cut, notes)
+        notes += [note, *detector.checked()]
+        origin = "centre" if origin == "center" else origin
+        cut, note = framing.framed(detector, origin, crop, bin, peak)
+        notes += [note, *findings.run(inspection.BEFORE_BINNING, cut)]
+        if max(cut.bins) > 1:
+            cut.pixels = resampling.binned(cut.pixels, cut.bins)
+            notes.append(f"Binned by {size(cut.bins)}, which gives {size(cut.sides)} pixels.")
+        if outline is not None:
+            cut.support, note = _support(outline, cut)
+            notes.append(note)
+        values = checks.signal(source.name, detector.as_stored(cut.pixels.signal))
+        notes += findings.run(inspection.AFTER_BINNING, cut)
 
-    stored = detector.as_stored(cut.pixels.signal)
-    values = checks.signal(source.name, stored)
-    notes.append(_unmeasured(cut.pixels.why))
-    if negative := np.count_nonzero(stored < 0):
-        notes.append(f"Negative values, counted as zero: {negative:,}.")
-    notes.append(f"The values are {'amplitudes' if amplitudes else 'intensities'}, {told}.")
-    notes += cut.notes
-    for note in notes:
-        if note.startswith("Warning: "):
-            warnings.warn(note.removeprefix("Warning: ").removesuffix("."), stacklevel=2)
+    found = tuple(note for note in notes if isinstance(note, Finding))
+    for finding in found:
+        if finding.weight >= Weight.WARNING:
+            warnings.warn(finding.clauses, stacklevel=2)
 
     settings: dict[str, Any] = {"data": source.name, "masks": [each.name for each in masks]}
     settings |= {"invert_mask": invert_mask, "support": outline and outline.name}
-    settings |= {"amplitudes": amplitudes, "origin": cut.origin, "crop": crop, "peak": cut.peak}
+    settings |= {"amplitudes": amplitudes, "origin": cut.origin, "crop": crop}
+    settings |= {"peak": cut.centre if cut.cropped else None}
     settings |= {"dark": level.name if isinstance(level, Source) else level}
     settings |= {"saturation": saturation, "sum": bool(sum), "bin": bin}
     files = tuple(dict.fromkeys(path.resolve() for each in sources for path in each.files))
     why = np.fft.ifftshift(cut.pixels.why)
     values = np.fft.ifftshift(values if amplitudes else np.sqrt(values))
-    return Pattern(values, why != Why.MEASURED, inside, tuple(notes), settings, files, why)
+    said = tuple(map(str, notes))
+    return Pattern(values, why != Why.MEASURED, cut.support, said, settings, files, why, found)
 
 
 def _counts(name: str, given: Any, least: int) -> int | checks.Shape | None:
@@ -150,25 +156,30 @@ def _dark(given: Any, stack: ExitStack) -> Source | float | None:
     return None if given is None else _opened(given, "dark", stack)
 
 
-def _described(sources: list[Source]) -> list[str]:
+def _described(sources: list[Source]) -> list[Note]:
     data = sources[0]
     if not 1 <= len(data.shape) <= 3 or 0 in data.shape:
         raise ValueError(f"{data.name}: it has shape {data.stored_shape}; give a 2D or 3D array")
-    notes = [f"Data: {data.name}, {size(data.shape)} pixels."]
+    notes: list[Note] = [f"Data: {data.name}, {size(data.shape)} pixels."]
     notes += [note for each in sources for note in each.notes]
-    return notes + ["Axes of length 1 are dropped."] * (data.shape != data.stored_shape)
+    if data.shape != data.stored_shape:
+        notes.append("Axes of length 1 are dropped.")
+    return notes
 
 
-def _unmeasured(why: Array) -> str:
-    counts = tally(why)
-    parts = [f"{n:,} {'is' if n == 1 else 'are'} {reason.words}" for reason, n in counts.items()]
-    total = f"Unmeasured pixels: {np.count_nonzero(why):,}"
-    return f"{total}, of which {', '.join(parts)}." if parts else f"{total}."
+def _kind(source: Source, amplitudes: bool | None) -> tuple[bool, Note]:
+    """Whether the values are amplitudes, and who says so."""
+    if amplitudes is None and source.amplitudes is None:
+        saw = "the values are intensities, by default"
+        return False, Finding(saw, advice="if not, give --amplitudes", check="intensities")
+    told = "as the file says" if amplitudes is None else "as given"
+    amplitudes = bool(source.amplitudes if amplitudes is None else amplitudes)
+    return amplitudes, f"The values are {'amplitudes' if amplitudes else 'intensities'}, {told}."
 
 
-def _support(outline: Source, whole: checks.Shape, cut: framing.Cut, notes: list[str]) -> Array:
-    shape = cut.pixels.why.shape
-    if outline.shape not in (whole, shape):
+def _support(outline: Source, cut: framing.Cut) -> tuple[Array, str]:
+    shape = cut.sides
+    if outline.shape not in (cut.detector.shape, shape):
         raise ValueError(
             f"{outline.name}: the support has shape {outline.shape} but the data have {shape}; "
             "give both on the same grid"
@@ -181,11 +192,4 @@ def _support(outline: Source, whole: checks.Shape, cut: framing.Cut, notes: list
         raise ValueError(
             f"{outline.name}: {str(error).removeprefix(f'{outline.name}: ')}"
         ) from None
-    notes.append(f"Support: {outline.name}, {inside.sum():,} pixels{resampled}.")
-    widths = [np.unique(places).size for places in np.nonzero(inside)]
-    if any(N > 1 and 4 * w > n for N, w, n in zip(cut.bins, widths, shape, strict=True)):
-        notes.append(
-            "Warning: binning leaves under four bins to a fringe, and so distorts the object; "
-            "use a smaller --bin."
-        )
-    return inside
+    return inside, f"Support: {outline.name}, {inside.sum():,} pixels{resampled}."

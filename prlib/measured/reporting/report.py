@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from prlib import plots
 from prlib.measured.pixels import Why, tally
-from prlib.measured.reporting.outcome import Outcome
+from prlib.measured.reporting.result import Result
 from prlib.measured.solving.alignment import to_middle
 from prlib.problem import Array
 
@@ -31,7 +31,7 @@ LEFT_OUT = {
 ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
 
 
-def draw(result: Outcome) -> Figure:
+def draw(result: Result) -> Figure:
     verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
     rows = 3 if result.object.ndim == 3 else 1
     heights = [LINE * (1.2 * len(verdict) + 1), ROW * rows, ROW, LINE * (len(assumed) + 2)]
@@ -66,13 +66,13 @@ def _text(panel: Any, lines: list[str], **look: Any) -> None:
     panel.text(0.015, 0.5, "\n".join(lines), va="center", parse_math=False, linespacing=1.3, **look)
 
 
-def _intensities(result: Outcome) -> Array:
+def _intensities(result: Result) -> Array:
     """The centred pattern over its maximum, NaN where unmeasured."""
     A = result.pattern.amplitudes
     return np.fft.fftshift(np.where(result.pattern.missing, np.nan, (A / A.max()) ** 2))
 
 
-def _images(axes: Array, result: Outcome) -> None:
+def _images(axes: Array, result: Result) -> None:
     data = _intensities(result)
     floor = max(data[data > 0].min() / 2, 1e-9)
     data = np.log10(np.maximum(data, floor))
@@ -118,7 +118,7 @@ def _legend(panel: Any, reasons: Array) -> None:
         panel.legend(handles=[title, *patches], loc="outside lower left", **look)
 
 
-def _lines(axes: Array, result: Outcome) -> None:
+def _lines(axes: Array, result: Result) -> None:
     f = np.where(result.support, result.object, np.nan)
     curves = {"data": _intensities(result), "amplitude": np.abs(f), "phase": np.angle(f)}
     for ax, (title, values) in zip(axes[0], curves.items(), strict=True):
@@ -126,7 +126,7 @@ def _lines(axes: Array, result: Outcome) -> None:
         ax.set(title=title, xlabel="pixel", yscale="log" if title == "data" else "linear")
 
 
-def _convergence(ax: Axes, result: Outcome) -> None:
+def _convergence(ax: Axes, result: Result) -> None:
     for status, i in LOOKS.items():
         group = [start for start in result.starts if start.status == status]
         for start in group:
@@ -142,7 +142,7 @@ def _convergence(ax: Axes, result: Outcome) -> None:
     ax.legend(handlelength=2, fontsize=7)
 
 
-def _sizes(ax: Axes, result: Outcome) -> None:
+def _sizes(ax: Axes, result: Result) -> None:
     """The right size lies at the knee: fewer pixels raise ε steeply, and more hardly lower it."""
     pixels, epsilon = np.concatenate(result.evidence.sizes).T
     ax.loglog(pixels, np.maximum(epsilon, 1e-16), ".", color="#999999", markersize=2)
@@ -159,7 +159,7 @@ def _sizes(ax: Axes, result: Outcome) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
 
 
-def _prtf(ax: Axes, result: Outcome) -> None:
+def _prtf(ax: Axes, result: Result) -> None:
     ax.set(title="transfer function", xlabel="frequency (cycles per pixel)")
     ax.set(xlim=(0, 0.5), ylim=(0, 1.1), ylabel="PRTF")
     if result.prtf is None:

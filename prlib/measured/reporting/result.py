@@ -1,19 +1,75 @@
-"""What `reconstruct` returns: an outcome that can draw and save itself."""
+"""What `reconstruct` returns."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from prlib.measured.reporting import saving
-from prlib.measured.reporting.outcome import Outcome
+import numpy as np
+
+from prlib.measured.findings import Finding
+from prlib.measured.judging.evidence import Case, Evidence
+from prlib.measured.judging.verdict import Verdict, judge
+from prlib.measured.preparing.pattern import Pattern
+from prlib.measured.reporting import saving, text
+from prlib.measured.solving.consensus import Standing
 from prlib.plumbing.files import PathLike
+from prlib.problem import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(Outcome):
-    """The object, its ε and the verdict, as in `Outcome`, with a report and a file to keep them."""
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The average of the kept starts, and its ε. `starts` ranks them all, the best first.
+
+    `prtf` holds the frequencies and the values, or is None if only one start was kept.
+    Besides the starts, the verdict weighs the `evidence` of the fit, and what was `noticed`
+    before it.
+    """
+
+    pattern: Pattern
+    object: Array
+    support: Array
+    epsilon: float
+    starts: tuple[Standing, ...]
+    prtf: tuple[Array, Array] | None
+    assumptions: tuple[str, ...]
+    settings: dict[str, Any]
+    evidence: Evidence = field(default_factory=Evidence)
+    noticed: tuple[Finding, ...] = ()
+
+    @property
+    def counts(self) -> Counter[str]:
+        """How many starts have each status."""
+        return Counter(start.status for start in self.starts)
+
+    @property
+    def spread(self) -> float:
+        """The median angle in degrees between the best start and the other kept ones."""
+        angles = self._case.angles("kept")
+        return float(np.median(angles)) if angles else np.nan
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(len(self.starts) < self.settings["trials"])
+
+    @property
+    def agreement(self) -> str:
+        """The verdict in a word: "close", "rough", "none", or "untested" for a single start."""
+        return self._judged.word
+
+    @property
+    def verdict(self) -> str:
+        """The verdict's word, its reasons, and what to try next."""
+        return " ".join(text.verdict(self._judged, self.counts))
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """All that prlib noticed, from reading the file to the verdict."""
+        return tuple(dict.fromkeys((*self.noticed, *self._judged.findings)))
 
     def report(self) -> Figure:
         """A picture of the data, the object, the convergence, the PRTF and the assumptions."""
@@ -24,3 +80,20 @@ class Result(Outcome):
     def save(self, path: PathLike) -> None:
         """Write a .npz or .cxi file, and the report beside it as a .png."""
         saving.save(self, path)
+
+    @property
+    def _case(self) -> Case:
+        return Case(self.starts, self.evidence, self.settings)
+
+    @property
+    def _judged(self) -> Verdict:
+        return judge(self._case, self.noticed)
+
+    def __repr__(self) -> str:
+        lines = text.verdict(self._judged, self.counts)
+        lines.append(f"ε = {self.epsilon:.2g} with a support of {self.support.sum():,} pixels.")
+        if self.interrupted:
+            lines.append(
+                f"Interrupted after {len(self.starts)} of {self.settings['trials']} starts."
+            )
+        return "\n".join(lines)

@@ -1,16 +1,20 @@
 """Writing a result as .npz or CXI, with its report."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import prlib
-from prlib.measured.reporting.outcome import Outcome
 from prlib.plumbing.files import PathLike, replacing
+
+if TYPE_CHECKING:
+    from prlib.measured.reporting.result import Result
 
 FORMAT_VERSION = 1
 
@@ -34,18 +38,16 @@ def targets(path: PathLike, inputs: Sequence[Path]) -> tuple[Path, Path]:
     return path, picture
 
 
-def save(result: Outcome, path: PathLike) -> None:
-    from prlib.measured.reporting import report  # which loads matplotlib
-
+def save(result: Result, path: PathLike) -> None:
     path, picture = targets(path, result.pattern.files)
     write = _write_cxi if path.suffix.lower() == ".cxi" else _write_npz
     with replacing(path) as temporary:
         write(temporary, _fields(result))
     with replacing(picture) as temporary:
-        report.draw(result).savefig(temporary, format="png", dpi=110)
+        result.report().savefig(temporary, format="png", dpi=110)
 
 
-def _fields(result: Outcome) -> dict[str, Any]:
+def _fields(result: Result) -> dict[str, Any]:
     frequency, prtf = result.prtf or (np.zeros(0), np.zeros(0))
     columns = zip(result.starts[0]._fields, zip(*result.starts, strict=True), strict=True)
     return {
@@ -58,6 +60,9 @@ def _fields(result: Outcome) -> dict[str, Any]:
         "epsilon": result.epsilon,
         "agreement": result.agreement,
         "verdict": result.verdict,
+        "findings": json.dumps(
+            [each._asdict() | {"weight": each.weight.name.lower()} for each in result.findings]
+        ),
         "prtf_frequency": frequency,
         "prtf": prtf,
         **{f"start_{name}": np.array(column) for name, column in columns},

@@ -19,11 +19,12 @@ def alignment(f: Array, reference: Array) -> tuple[Array, bool, Array]:
     F, R = scipy.fft.fftn(np.asarray(f, complex)), scipy.fft.fftn(np.asarray(reference, complex))
     R /= np.abs(R).max() or 1
     # The twin's transform is the conjugate. Whole pixels alone might favour the wrong one.
-    options = [(*_best_shift(R * G.conj()), G) for G in (F, F.conj())]
-    twin = bool(options[1][0] > options[0][0])
-    _, shift, G = options[twin]
-    G = scipy.ndimage.fourier_shift(G, shift)
-    return scipy.fft.ifftn(G * np.exp(1j * np.angle(np.vdot(G, R)))), twin, shift
+    straight, inverted = _best_shift(R * F.conj()), _best_shift(R * F)
+    twin = inverted[0] > straight[0]
+    shift = (inverted if twin else straight)[1]
+    F = scipy.ndimage.fourier_shift(F.conj() if twin else F, shift)
+    F *= np.exp(1j * np.angle(np.vdot(F, R)))
+    return scipy.fft.ifftn(F, overwrite_x=True), twin, shift
 
 
 def _best_shift(cross: Array) -> tuple[float, Array]:

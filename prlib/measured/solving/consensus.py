@@ -7,17 +7,20 @@ import numpy as np
 import scipy
 
 from prlib import metrics
-from prlib.measured.solving.alignment import alignment
+from prlib.algorithms import ER
+from prlib.measured.solving.alignment import alignment, to_middle
 from prlib.measured.solving.search import FLOOR
 from prlib.measured.solving.starts import Start
 from prlib.problem import Array, Problem
+from prlib.reconstruction import Solver
 
 STAGNATED = 2.0  # an ε, or a score, this many times the best start's
 SAME = 1.0  # degrees: so close to the best start that the score does not matter
 DIFFERENT = 45.0  # degrees: starts further apart share less than half of it
+REFIT = ER(10)
 
 
-class Verdict(NamedTuple):
+class Standing(NamedTuple):
     """One start's place. `status` is "kept", "differs", "stagnated" or "diverged"."""
 
     number: int
@@ -32,14 +35,14 @@ def ranked(starts: Sequence[Start]) -> list[Start]:
     return sorted(starts, key=lambda start: (start.fit.score, start.number))
 
 
-def combine(starts: Sequence[Start]) -> tuple[Array, Array, list[Verdict]]:
+def combine(starts: Sequence[Start]) -> tuple[Array, Array, list[Standing]]:
     """The average of the starts that agree with the best, their common support, and the ranking."""
     starts = ranked(starts)
     best, reference = starts[0].fit, starts[0].fit.object
-    total, votes, verdicts = np.zeros(reference.shape, complex), np.zeros(reference.shape, int), []
-    axes = tuple(range(reference.ndim))
+    total, votes = np.zeros(reference.shape, complex), np.zeros(reference.shape, np.int32)
+    axes, standings = tuple(range(reference.ndim)), []
     for number, fit, history, _ in starts:
-        angle, status = np.nan, "diverged"
+        f, angle, status = np.zeros(0), np.nan, "diverged"  # which frees the last start's f
         if np.isfinite(fit.epsilon):
             f, twin, shift = alignment(fit.object, reference)
             angle = metrics.phi(f, reference)
@@ -52,9 +55,22 @@ def combine(starts: Sequence[Start]) -> tuple[Array, Array, list[Verdict]]:
             support = np.roll(np.flip(fit.support), 1, axes) if twin else fit.support
             votes += np.roll(support, np.rint(shift).astype(int), axes)
             total += f
-        verdicts.append(Verdict(number, fit.epsilon, fit.pixels, angle, status, history))
-    kept = sum(verdict.status == "kept" for verdict in verdicts)
-    return total / kept, 2 * votes >= kept, verdicts
+        standings.append(Standing(number, fit.epsilon, fit.pixels, angle, status, history))
+    kept = sum(standing.status == "kept" for standing in standings)
+    return total / kept, 2 * votes >= kept, standings
+
+
+def centred(average: Array, support: Array) -> tuple[Array, Array]:
+    """Both, rolled so that the object lies in the middle of the grid."""
+    roll, axes = to_middle(np.abs(average) * support), range(average.ndim)
+    return np.roll(average, roll, axes), np.roll(support, roll, axes)
+
+
+def refitted(average: Array, problem: Problem) -> tuple[Array, float]:
+    """The object and its ε. An average does not quite fit: where starts differ, it is too faint."""
+    solver = Solver(problem, start=average * np.exp(-1j * np.angle(average.sum())))
+    epsilon = solver.step(REFIT).epsilon
+    return solver.estimate, epsilon
 
 
 def prtf(average: Array, problem: Problem) -> tuple[Array, Array]:

@@ -16,13 +16,17 @@ from prlib.ours.recommended import or_recommended
 from prlib.problem import Array
 from prlib.schedule import Step
 
-EVERY = 20  # iterations between two moves of the support
+# These were set on the design cases of `lab.challenges`.
+MOVE_EVERY = 20  # iterations between two moves of the support
 GROWN = 1.4  # a sweep from the best fit begins on so many times its pixels
 OVERSHOT = 3.0  # a score this many times the sweep's best: the support cuts into the object
 PATIENCE = 10  # sweeps in a row that gain nothing, before a start gives up
 ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
 LARGE = 100_000  # pixels: from here on a sweep with no bound takes longer strides
-POLISH = Polish(30)
+GAIN = 0.95  # of the best score: a sweep must end below this to have gained anything
+BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below this is a speck
+MISSED = 1.25  # an ε this many times higher without the specks: the data need them
+QUICK_POLISH = Polish(30)
 score = attrgetter("score")
 
 
@@ -72,7 +76,7 @@ def find(
         if not fits:
             break
         fit = _trimmed(search, fits[0])
-        idle = idle + 1 if best and fit.score > 0.95 * best.score else 0
+        idle = idle + 1 if best and fit.score > GAIN * best.score else 0
         best = min(best or fit, fit, key=score)
         history.append(best.epsilon)
         if idle == PATIENCE or _found(search, best):
@@ -101,16 +105,16 @@ def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
             search.halve()
     while size:
         left = tactic.step.iterations
-        parts = search.parts(tactic.step, EVERY)
+        parts = search.parts(tactic.step, MOVE_EVERY)
         while left > 0:
             search.keep_brightest(size, tactic.blur)
             # The last three rounds are left free, so the object need not be flat.
-            if tactic.flattened and left > 3 * EVERY:
+            if tactic.flattened and left > 3 * MOVE_EVERY:
                 search.flatten(tactic.flattened, 8)
             if next(parts).diverged:
                 return
-            left -= EVERY
-        yield (fit := search.polished(POLISH))
+            left -= MOVE_EVERY
+        yield (fit := search.polished(QUICK_POLISH))
         if fit.score > OVERSHOT * lowest:
             return
         lowest, size = min(lowest, fit.score), int(size * ratio)
@@ -122,7 +126,7 @@ def _trimmed(search: Search, fit: Fit) -> Fit:
     while share > 0.004 and fit.pixels > 1:
         search.restart(fit)
         search.keep_brightest(max(1, int(fit.pixels * (1 - share))))
-        smaller = search.polished(POLISH)
+        smaller = search.polished(QUICK_POLISH)
         if smaller.score < fit.score:
             fit = smaller
         else:
@@ -136,7 +140,7 @@ def _settled(search: Search, fit: Fit, step: Step) -> Fit:
     fits = [fit]
     for _ in range(3):
         if not search.step(step).diverged:
-            fits.append(search.polished(POLISH))
+            fits.append(search.polished(QUICK_POLISH))
     best = min(fits, key=score)
     return fit if best is fit else _trimmed(search, best)
 
@@ -147,11 +151,11 @@ def _without_specks(search: Search, fit: Fit) -> Fit:
     roll, axes = to_middle(modulus), tuple(range(modulus.ndim))
     islands = scipy.ndimage.label(np.roll(fit.support, roll, axes))[0]
     islands = np.roll(islands, np.negative(roll), axes)
-    bright = modulus >= 0.5 * np.quantile(np.abs(fit.values), 0.9)
+    bright = modulus >= BRIGHT * np.quantile(np.abs(fit.values), 0.9)
     kept = np.isin(islands, islands[bright]) & fit.support
     if kept.sum() == fit.pixels:
         return fit
     search.restart(fit)
     search.set_support(kept)
-    cleaner = search.polished(POLISH)
-    return cleaner if cleaner.epsilon < 1.25 * fit.epsilon else fit
+    cleaner = search.polished(QUICK_POLISH)
+    return cleaner if cleaner.epsilon < MISSED * fit.epsilon else fit

@@ -6,7 +6,7 @@ import scipy
 from prlib.problem import Array
 
 BLUR = 1.0  # pixels: the Gaussian that shrinkwrap smooths with
-EVERY = 10  # iterations between two updates of the support
+WRAP_EVERY = 10  # iterations between two updates of the support
 FIRST_THRESHOLD = 0.04  # of the autocorrelation, which falls off towards its edge
 LARGEST = 0.25  # of the grid: a larger support fits any phases, and so never shrinks
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from prlib.measured.findings import Finding
 from prlib.measured.formats.choosing import last, pick
 from prlib.measured.formats.hdf5 import nexus
 from prlib.measured.formats.hdf5.tree import Tree, word
@@ -117,9 +118,11 @@ def _pattern(tree: Tree, key: str) -> Source:
         source.masks += [tree.flags(mask, BAD) for mask in tree.beside(key, "mask")]
         nexus.describe(tree, key, source)
         if tree.beside(key, "image_center"):
-            source.notes.append("The file's image_center is not used; --peak sets the centre.")
+            saw, advice = "the file's image_center is not used", "--peak sets the centre"
+            source.notes.append(Finding(saw, advice=advice, check="unused_centre"))
         if tree.beside(key, "data_dark"):
-            source.notes.append("The file's data_dark is subtracted only if given as --dark.")
+            saw, advice = "the file's data_dark is not subtracted", "give it as --dark"
+            source.notes.append(Finding(saw, advice=advice, check="unused_dark"))
     return source
 
 

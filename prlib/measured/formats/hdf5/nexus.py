@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from prlib.measured.findings import Finding, Weight
 from prlib.measured.formats import choosing
 from prlib.measured.formats.choosing import is_calibration, last, rank
 from prlib.measured.formats.hdf5.storage import MOST_LINKS
@@ -165,7 +166,8 @@ def describe(tree: Tree, key: str, source: Source) -> None:
         others = _detectors(tree, key, source)
         if len(others) > 1:
             names = some([group.name for group in others])
-            source.notes.append(f"Warning: no pixel_mask is used, as {names} all fit the data.")
+            saw, advice = f"no pixel_mask is used, as {names} all fit the data", "give --mask"
+            source.notes.append(Finding(saw, "", advice, Weight.WARNING, "several_masks"))
         groups, raw = others if len(others) == 1 else [], bool(PART.fullmatch(key))
         eiger = tree.file.get(EIGER_DATA.sub("instrument/detector", key))
         is_eiger = hasattr(eiger, "keys") and "detectorSpecific" in eiger

@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 
 from prlib import HIO, Problem, Rule, measured, metrics
 from prlib.lab import ROOT, calibration, challenges
-from prlib.measured.judging.verdict import Evidence, judge
-from prlib.measured.solving.consensus import Verdict
 from prlib.measured.solving.search import Fit
 from prlib.measured.solving.yardsticks import Yardsticks
 from prlib.plumbing import parallel, progress
@@ -108,13 +106,6 @@ def test_a_loose_support_gets_the_advice_to_tighten():
     result = solved(counts, loose, mask, steps=4)
     assert angle(result, truth) > 25 and result.agreement != "close"
     assert "--tighten" in result.verdict
-
-
-@pytest.mark.parametrize(("noise", "word"), [(1e-4, "close"), (1e-5, "none")])
-def test_a_lone_start_counts_only_at_the_noise_floor(noise, word):
-    others = [Verdict(k, 1e-2, 500, 60, "stagnated", None) for k in range(1, 8)]
-    evidence = Evidence(1e-4, noise, 0.2, 1e-4, 0, 0, 1, 8)
-    assert judge([Verdict(0, 1e-4, 500, 0, "kept", None), *others], evidence, {})[0] == word
 
 
 @given(photons=st.floats(5, 9), gain=st.floats(-3, 3))
