@@ -95,7 +95,7 @@ def _smooth(random: Any, size: int, length: float) -> Array:
 
 
 def gravel(size: int = 256) -> Array:
-    """Another stand-in for the paper's photograph: gravel (CC0 Textures, CC0), bright all over."""
+    """Another stand-in for the paper's picture: gravel (CC0 Textures, CC0), bright all over."""
     return quarter_disc(photograph("gravel-128.png", size), size)
 
 
