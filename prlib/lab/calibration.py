@@ -99,17 +99,12 @@ def challenge_case(k: int) -> Case:
     return Case(measured.load(counts, origin="centre"), {}, truth, {"object": challenges.kind(k)})
 
 
-def attempt(case: Case, workers: int | None = 1) -> tuple[measured.Result, float]:
-    """The result, and its angle in degrees from the truth."""
-    result = measured.reconstruct(case.pattern, **case.options, workers=workers, progress=False)
-    return result, metrics.phi(measured.aligned(result.object, case.truth), case.truth)
-
-
 def row(challenge: bool, k: int) -> dict[str, Any]:
     """One line of the table."""
     with warnings.catch_warnings(action="ignore"):
         case = challenge_case(k) if challenge else run_case(k)
-        result, phi = attempt(case)
+        result = measured.reconstruct(case.pattern, **case.options, workers=1, progress=False)
+    phi = metrics.phi(measured.aligned(result.object, case.truth), case.truth)
     outcome = {"phi": f"{phi:.1f}", "agreement": result.agreement}
     return {"k": k, **case.labels, **outcome, "epsilon": f"{result.epsilon:.1e}"}
 
