@@ -115,7 +115,8 @@ def sweep(
         )
         # A nudge sideways, and open markers, keep methods apart where they coincide.
         nudged = x + 0.016 * np.ptp(x) * (i - (len(first) - 1) / 2)
-        look = marked(i) | {"color": APART[i % 8], "markerfacecolor": "white", "markersize": 4.5}
+        look = marked(i)
+        look.update(color=APART[i % 8], markerfacecolor="white", markersize=4.5)
         bars(ax, nudged, low, high, look["color"])
         ax.plot(nudged, middle, label=method.replace("O_R", "O$_R$"), **look)
     ax.set_xticks(x, map(str, grid))
