@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -30,6 +31,11 @@ def server(tmp_path):
     command += [f"PY='{sys.executable}'", f"ARGS=--no-browser {offline}"]
     names = ["JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"]
     env = os.environ | {name: str(tmp_path / name) for name in names}
+    (stale := tmp_path / "stale/kernels/python3").mkdir(parents=True)
+    (stale / "kernel.json").write_text(
+        '{"argv": ["gone"], "display_name": "", "language": "python"}'
+    )
+    env["JUPYTER_PATH"] = str(tmp_path / "stale")
     process = subprocess.Popen(command, cwd=tmp_path, env=env, start_new_session=True)
     try:
         while not list(tmp_path.glob("*/jpserver-*-open.html")):
@@ -41,6 +47,46 @@ def server(tmp_path):
         process.wait(30)
 
 
+def play(page, expect, folder):
+    """Use each of the playground's controls."""
+
+    def choose(control, option):
+        page.locator(".widget-dropdown").get_by_label(control, exact=True).select_option(option)
+
+    def says(pattern):
+        expect(
+            status := page.locator(".widget-label", has_text=re.compile(pattern))
+        ).to_be_visible()
+        return status.inner_text()
+
+    def race(pattern):
+        page.locator("button.jupyter-button", has_text="Run").click()
+        return [float(phi) for phi in re.findall(r"φ = ([\d.]+)°", says(pattern))]
+
+    def upload(path):
+        with page.expect_file_chooser() as chooser:
+            page.locator("button.widget-upload").click()
+        chooser.value.set_files(path)
+
+    picture = page.locator("img.widget-image")
+    first = picture.get_attribute("src")
+    choose("object", "object 2")
+    choose("schedule", "[140,0], no ER")
+    choose("λ is", "fixed")
+    race("Finished object 2: pure HIO.*fixed λ")
+    expect(picture).not_to_have_attribute("src", first)
+
+    (folder / "notes.png").write_text("not a picture")
+    upload(folder / "notes.png")
+    says("notes.png is damaged or not a picture")
+    upload(ROOT / "prlib/data/gravel-128.png")
+    says("Loaded gravel-128.png")
+    choose("λ is", "random")
+    choose("photons", "10⁶")
+    noisy = race("Finished your picture.*randomized.*step 20")
+    assert len(noisy) == 2 and min(noisy) > 1
+
+
 def test_run_all_and_play(server, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     expect, shots = playwright.expect, Path(os.environ.get("PRLIB_SCREENSHOTS", tmp_path))
@@ -49,7 +95,7 @@ def test_run_all_and_play(server, tmp_path):
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=BROWSER, args=flags)
         # Tall, since JupyterLab only draws the cells in view.
-        page = browser.new_page(viewport={"width": 1300, "height": 4200})
+        page = browser.new_page(viewport={"width": 1300, "height": 5200})
         page.set_default_timeout(120_000)
         assert server["url"].startswith("http://127.0.0.1:")
         page.goto(f"{server['url']}?token={server['token']}")
@@ -62,12 +108,7 @@ def test_run_all_and_play(server, tmp_path):
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
         expect(page.locator(".widget-label", has_text="Finished object 1")).to_be_visible()
-        picture = page.locator("img.widget-image")
-        first = picture.get_attribute("src")
-        page.locator(".widget-dropdown select").first.select_option(label="object 2")
-        page.locator("button.jupyter-button", has_text="Run").click()
-        expect(page.locator(".widget-label", has_text="Finished object 2")).to_be_visible()
-        expect(picture).not_to_have_attribute("src", first)
+        play(page, expect, tmp_path)
         page.screenshot(path=shots / "played.png")
         stderr = "[data-mime-type='application/vnd.jupyter.stderr']"
         trouble = f".jp-Dialog, .jp-toast-message, mjx-merror, {stderr}"

@@ -1,9 +1,10 @@
-"""The names in a notebook's papermill parameters cell."""
+"""A notebook's papermill parameters: their names, and values that arrive as text."""
 
 import ast
 import re
 import sys
 from itertools import pairwise
+from typing import Any
 
 
 def refuse_unknown_parameters() -> None:
@@ -25,3 +26,24 @@ def assigned_names(source: str) -> set[str]:
     tree = ast.parse(TransformerManager().transform_cell(body))
     names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
     return {name.id for name in names if isinstance(name.ctx, ast.Store)}
+
+
+def switches(**values: Any) -> dict[str, Any]:
+    """The values, which must be True, False or None. To papermill, `false` is a true string."""
+    for name, value in values.items():
+        if value not in (True, False, None):
+            raise ValueError(f"{name} must be True or False, with a capital, and not {value!r}")
+    return values
+
+
+def whole_numbers(**values: Any) -> dict[str, Any]:
+    """The values, with text such as "64,128" or "(64, 128)" turned into a tuple."""
+    for name, value in values.items():
+        if isinstance(value, str):
+            try:
+                numbers = tuple(map(int, value.strip("()[] ").split(",")))
+            except ValueError:
+                message = f"{name} must be whole numbers with commas between, not {value!r}"
+                raise ValueError(message) from None
+            values[name] = numbers if "," in value else numbers[0]
+    return values
