@@ -5,16 +5,22 @@ PIP := $(PY) -m pip install --quiet --no-compile --disable-pip-version-check --c
 # pip would byte-compile on one core, and the libraries' own tests as well.
 COMPILE := $(PY) -m compileall -qq -j 0 -x '\.venv/.*/tests/' .venv/lib || true
 
-.PHONY: figures test lab benchmark
+.PHONY: figures test site lab benchmark
 
 figures: .venv/prlib.installed
 	$(PY) -m prlib figures $(ARGS)
 
-test: .venv/test,lab,dask.installed
+# pytest also builds the site, and looks at it.
+test: .venv/test,lab,dask,site.installed
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
 	$(PY) -m pytest -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env $(ARGS)
+
+site: .venv/site.installed
+	rm -rf build/site build/sphinx build/jupyter_execute
+	$(PY) -m sphinx --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/sphinx . build/site $(ARGS)
+	@echo "The site is in build/site/index.html"
 
 # The first command turns off the news pop-up, in .venv alone.
 # JUPYTER_PATH puts the kernel of .venv before any other that is called python3.

@@ -118,8 +118,8 @@ class Playground:
     def view(self) -> widgets.VBox:
         rows = [
             [self.object, self.photons, self.upload],
-            [self.schedule, self.beta],
-            [self.kind, self.nu, self.relaxation],
+            [self.schedule, self.kind],
+            [self.beta, self.nu, self.relaxation],
             [self.steps, self.seed, self.button],
         ]
         boxes = (widgets.HBox(row, layout={"flex_flow": "row wrap"}) for row in rows)
