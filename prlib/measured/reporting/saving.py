@@ -43,8 +43,10 @@ def save(result: Result, path: PathLike) -> None:
     write = _write_cxi if path.suffix.lower() == ".cxi" else _write_npz
     with replacing(path) as temporary:
         write(temporary, _fields(result))
+    figure = result.report()
     with replacing(picture) as temporary:
-        result.report().savefig(temporary, format="png", dpi=110)
+        # The figure's own box, which a reader's `savefig.bbox` would otherwise crop.
+        figure.savefig(temporary, format="png", dpi=110, bbox_inches=figure.bbox_inches)
 
 
 def _fields(result: Result) -> dict[str, Any]:
