@@ -16,7 +16,7 @@ from prlib.schedule import Step
 from prlib.trials import THRESHOLD, open_stores, rounded, run_and_store
 
 # Both were fixed after a look at four failures, and before any was measured.
-FAN = 30  # degrees: waves within a fan this wide run one way. Noise puts about a sixth there.
+FAN = 30  # degrees: waves within a fan this wide run one way. Noise puts about a fifth there.
 WAVES = 3  # with fewer across the object, an error is a smooth one, and not stripes
 
 
