@@ -1,4 +1,7 @@
-"""Small changes to the true object, and how much of each the amplitudes see."""
+"""Small changes to the true object, and how much of each the amplitudes see.
+
+Notebook 15 works these out in its own cells. This module keeps the released names for programs.
+"""
 
 import numpy as np
 from scipy.fft import fftn, ifftn
