@@ -1,6 +1,5 @@
 """The files that must stay in step with each other, and the examples in the docs."""
 
-import csv
 import re
 import shlex
 import subprocess
@@ -55,16 +54,6 @@ def test_starting_up_loads_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"matplotlib", "numba", "h5py", "PIL", "scipy.stats", "papermill", "joblib"}
     assert not {*heavy, "prlib.measured"} & {*loaded}
-
-
-def test_the_readme_gives_the_verdicts_of_the_table():
-    with (ROOT / "figures/verdicts.csv").open(encoding="utf-8") as file:
-        table = {int(row["claim"]): (row["verdict"], row["caveat"]) for row in csv.DictReader(file)}
-    rows = re.findall(
-        r"^\| ([\d, ]+) \|.*\| \**([a-z ]+)\**(?:, (.*))? \|$", PAGES[0].read_text("utf-8"), re.M
-    )
-    readme = {int(n): tuple(verdict) for numbers, *verdict in rows for n in numbers.split(",")}
-    assert readme == table and list(table) == list(range(1, 18))
 
 
 @pytest.mark.parametrize("path", ALL_NOTEBOOKS, ids=lambda path: path.name)

@@ -126,7 +126,7 @@ def test_the_index_names_each_file_and_the_notebooks_that_use_it(tmp_path, monke
         rows = list(csv.DictReader(file))
     assert {row["file"] for row in rows} == {path.name for path in tmp_path.glob("data/*.csv")}
     assert [(r["kind"], r["object"], r["schedule"], r["trials"], r["notebooks"]) for r in rows] == [
-        ("trials", "", "ER(n=4)", "1", ""),
         ("trials", "mine", "ER(n=3)", "3", "04 09"),
         ("replays", "mine", "ER(n=3)", "1", "09"),
+        ("trials", "mine", "ER(n=4)", "1", ""),
     ]

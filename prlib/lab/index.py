@@ -35,21 +35,27 @@ def write(logs: Mapping[int, Path], folder: PathLike, path: PathLike) -> None:
             file_name, name = json.loads(line)
             names[file_name] = names.get(file_name) or name
             users[file_name].add(f"{number:02}")
+    files = [(kind, f) for row, kind in store.KINDS.items() for f in store.files(folder, kind=row)]
+    # A file that no notebook uses any more takes its name from another with the same data.
+    by_data = {_data(f): name for _, f in files if (name := names.get(f.path.name))}
     rows = [
         (
             file.path.name,
-            label,
-            names.get(file.path.name, ""),
+            kind,
+            names.get(file.path.name) or by_data.get(_data(file), "unnamed"),
             file.settings["step"],
             json.dumps({k: v for k, v in file.settings.items() if k not in ELSEWHERE}),
             len({row.trial for row in file.trials}),
             max(row.steps for row in file.trials),
             " ".join(sorted(users[file.path.name])),
         )
-        for kind, label in store.KINDS.items()
-        for file in store.files(folder, kind=kind)
+        for kind, file in files
     ]
-    write_table(path, COLUMNS, sorted(rows, key=lambda row: (row[-1], row[2:5], row[0])))
+    write_table(path, COLUMNS, sorted(rows, key=lambda r: (not r[-1], r[-1], r[2:5], r[0])))
+
+
+def _data(file: store.File) -> tuple[Any, ...]:
+    return file.settings["support"], file.settings["missing"], *file.sketch
 
 
 def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
