@@ -193,12 +193,10 @@ def of_the_readings(heard):
     assert moved == {"3", "4", "6", "18"}  # those that the article goes through
     yield f"and {len(moved)} verdicts move"
     reruns = [r for r in table("trials") if r["kind"] == "trials" and r["notebooks"] == "16"]
-    usual, long = (
-        sorted({int(r["trials"]) for r in reruns if (int(r["steps"]) > 150) == is_long})
-        for is_long in (False, True)
-    )
-    yield "have {} or {} trials a curve".format(*usual)
-    yield f"have only {long[0]} to {long[-1]}."
+    yield "have {} or {} trials a curve".format(*sorted({int(r["trials"]) for r in reruns}))
+    (fig5,) = (r for r in rows if (r["claim"], r["reading"]) == ("10", "double precision"))
+    counts = [int(n) for n in re.findall(r"/(\d+)", fig5["evidence"])]
+    yield f"have only {min(counts)} to {max(counts)}."
 
     low, high = (specimens.measured(heard.problems[REAL].truth ** power) for power in (0.7, 1.6))
     seven = heard.bench.run(high, paper.seven(0.8, 0.5), 150, 30)
