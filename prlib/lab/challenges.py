@@ -2,6 +2,9 @@
 
 Case k is of kind `KINDS[k % 10]`. The support finder was designed on cases from 100 on, and
 cases 0 to 39 judge it. Those from 20 on are strained twice as much.
+
+The cases of `judge` are harder, since a flawed detector records them. They were fixed before the
+finder was designed, and are split in the same way.
 """
 
 from typing import Any
@@ -26,6 +29,8 @@ KINDS = (
     "3D, domains, off the grid",
 )
 JUDGED, DOUBLED = range(40), range(20, 40)
+JUDGE_KINDS = ("stencil", "strained grain", "faint parts", "texture")
+JUDGES = range(40)
 
 
 def kind(k: int) -> str:
@@ -52,6 +57,46 @@ def challenge(
     counts = random.poisson(power * (photons or usual) / power.sum())
     mask = np.linalg.norm(np.indices(f.shape) - side // 2, axis=0) < beamstop
     return Simulation(np.where(mask, 0, counts), mask, np.abs(f) > 0.2 * (fine > 1), f)
+
+
+def judge_kind(k: int) -> str:
+    return JUDGE_KINDS[checks.count("k", k) % len(JUDGE_KINDS)]
+
+
+def judge(k: int, side: int = 96) -> Simulation:
+    """Case k, with 10⁷ to 10⁹ photons, blur, uneven gain, dead pixels and a gap between modules."""
+    random, name = np.random.RandomState([7, k]), judge_kind(k)
+    r = (np.indices((side, side)) - side // 2) / (0.2 * side)
+    if name == "stencil":
+        f = _stencil(r, random)
+    elif name == "texture":  # real in every other case
+        texture = scipy.ndimage.gaussian_filter(random.normal(size=r[0].shape), side / 64)
+        f = _drawn(name, r, random, strain=0.5) * np.exp(0.7 * texture / texture.std())
+        f = np.abs(f) if k // len(JUDGE_KINDS) % 2 else f
+    else:
+        features = KINDS[:3] if name == "strained grain" else [name]
+        f = _drawn(str(random.choice(features)), r, random, strain=1)
+    power = np.abs(scipy.fft.fftshift(scipy.fft.fftn(f))) ** 2
+    power = scipy.ndimage.gaussian_filter(power, random.uniform(0.2, 0.6), mode="wrap")
+    power *= np.exp(random.uniform(0.02, 0.15) * random.normal(size=f.shape))
+    counts = random.poisson(power * 10 ** random.uniform(7, 9) / power.sum())
+    mask = random.rand(side, side) < 0.003
+    mask[:, random.randint(side // 8, side // 3) + np.arange(2)] = True
+    if name == "stencil":
+        mask |= np.hypot(*r) * 0.2 * side < random.uniform(2, 5)
+    return Simulation(np.where(mask, 0, counts), mask, f != 0, f)
+
+
+def _stencil(r: Array, random: Any) -> Array:
+    """Slots and round holes in a foil, with edges that fall between pixels."""
+    pixel, f = r[1, 0, 1] - r[1, 0, 0], np.zeros(r[0].shape)
+    for _ in range(random.randint(6, 12)):
+        y, x = random.uniform(-0.75, 0.75, 2)
+        z = (r[1] - x + 1j * (r[0] - y)) * np.exp(1j * random.uniform(0, np.pi))
+        length, width = random.choice([0, 0.15, 0.3]), random.uniform(0.06, 0.13)
+        outside = np.abs(z - z.real.clip(-length, length)) - width
+        f = np.maximum(f, np.clip(0.5 - outside / pixel, 0, 1))
+    return f
 
 
 def _drawn(name: str, r: Array, random: Any, strain: float) -> Array:
