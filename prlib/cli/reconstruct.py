@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--origin", type=_british, choices=["centre", "corner"], help="default: detected")
     add("--saturation", metavar="LEVEL", type=float, help="leave out values at or above LEVEL")
     add("--dark", metavar="FILE_OR_LEVEL", help="a background to subtract from each frame")
+    add("--flat", metavar="FILE", help="the detector's flat field, to divide each frame by")
     add("--sum", action="store_true", help="add up the frames, which are repeated exposures")
     add("--bin", metavar="N|Z,Y,X", type=sides, help="add up N by N pixels of each frame")
     add("--crop", metavar="N|Z,Y,X", type=sides, help="keep so many pixels around the peak")
@@ -89,6 +90,7 @@ def run(arguments: argparse.Namespace) -> int | None:
         crop=a.crop,
         peak=a.peak,
         dark=a.dark,
+        flat=a.flat,
         sum=a.sum,
         bin=a.bin,
         saturation=a.saturation,

@@ -21,15 +21,17 @@ class Why(IntEnum):
     HOT = 1
     SATURATED = 2
     CEILING = 3  # detectors mark gaps and overflows alike, with their largest value
-    GAP = 4
-    MASKED = 5
-    UNWRITTEN = 6
-    BEYOND = 7
+    DEAD = 4
+    GAP = 5
+    MASKED = 6
+    UNWRITTEN = 7
+    BEYOND = 8
 
     @property
     def words(self) -> str:
         longer = {
             Why.CEILING: "gaps or saturated",
+            Why.DEAD: "dead in the flat field",
             Why.GAP: "gaps",
             Why.UNWRITTEN: "unwritten",
             Why.BEYOND: "beyond the edge",

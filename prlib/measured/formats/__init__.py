@@ -12,11 +12,15 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from prlib.measured.formats import folder
+from prlib.measured.formats import choosing, folder
 from prlib.measured.formats.source import Request, Source, blaming
 from prlib.plumbing.files import PathLike
 
 Open = Callable[[Request], Source]
+choosing.USUAL_NAMES["flat"] = (
+    *("flat", "flatfield", "flat_field", "gain", "gain_map"),
+    *("white", "whitefield", "white_field", "data_white"),
+)
 
 
 @cache
@@ -29,7 +33,10 @@ def readers() -> dict[str, Open]:
 
 
 def open_source(location: PathLike, role: str, stack: ExitStack) -> Source:
-    """Open FILE or FILE::NAME as the "data", "dark", "mask" or "support". `stack` closes it."""
+    """Open FILE or FILE::NAME as the "data", "dark", "flat", "mask" or "support".
+
+    `stack` closes it.
+    """
     name, key = os.fspath(location), None
     if "::" in name and not Path(name).exists():
         name, _, key = name.rpartition("::")
@@ -41,13 +48,25 @@ def open_source(location: PathLike, role: str, stack: ExitStack) -> Source:
         if path.is_dir():
             source = folder.read(request, filter(_reader, path.iterdir()), open_source)
         elif reader := _reader(path):
-            source = reader(request)
+            source = _read(reader, request)
         else:
             known = " ".join(sorted(readers()))
             raise ValueError(f"{name}: the format is unknown; use one of {known}")
     if key is not None and source.key is None:
         raise ValueError(f"{name}: this format holds a single array; leave out ::{key}")
     source.files.append(path)
+    return source
+
+
+def _read(reader: Open, request: Request) -> Source:
+    try:
+        return reader(request)
+    except ValueError as error:
+        if request.role != "flat" or "no array in it" not in str(error):
+            raise
+    # A flat field in a file of its own may be laid out like the data.
+    source = reader(request._replace(role="data"))
+    source.notes = [f"Read {source.key} as the flat."]
     return source
 
 

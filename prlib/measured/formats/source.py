@@ -34,7 +34,7 @@ class Request(NamedTuple):
     @property
     def counts(self) -> bool:
         """Whether the values matter, and not only where they are zero."""
-        return self.role in ("data", "dark")
+        return self.role in ("data", "dark", "flat")
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""From a file's values to intensities: masks, gaps, saturation, the dark frame and the sum."""
+"""From a file's values to intensities: masks, gaps, saturation, the dark, the flat and the sum."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,9 @@ from prlib.measured.preparing import faults
 from prlib.plumbing import checks
 from prlib.problem import Array
 
+DEAD = 0.2  # of the usual gain. Sound pixels of the APS's detector have half of it or more.
+SAMPLED = 2048  # pixels a side, in the middle of a flat field, from which its scale is read
+
 
 @dataclass
 class Detector:
@@ -25,8 +28,9 @@ class Detector:
     saturation: float | None = None
     sum: bool = False
     amplitudes: bool = False
+    flat: Source | None = None
     _unit: float = 0  # of amplitudes, whose squares might otherwise overflow
-    _darks: dict[tuple, Pixels] = field(default_factory=dict)  # each part is averaged only once
+    _means: dict[tuple, Pixels] = field(default_factory=dict)  # each part is averaged only once
 
     @cached_property
     def axis(self) -> int:
@@ -34,8 +38,8 @@ class Detector:
         shape = self.data.shape
         if len(shape) < 3 or not self.data.frames_last:
             return 0
-        darks = [self.dark] if isinstance(self.dark, Source) else []
-        for image in (each for each in [*self.masks, *darks] if len(each.shape) == 2):
+        images = [each for each in (*self.masks, self.dark, self.flat) if isinstance(each, Source)]
+        for image in (each for each in images if len(each.shape) == 2):
             if image.shape == shape[:2] == shape[1:]:
                 raise ValueError(
                     f"{image.name}: its shape {image.shape} fits frames along the first axis of "
@@ -71,11 +75,12 @@ class Detector:
         if self.saturation is not None:
             notes.append(f"Values of {self.saturation:g} or more are left out as saturated.")
         if isinstance(dark, Source):
-            frames = len(self._dark_frames(dark))
-            mean = f"the mean of the {frames} frames of " if frames else ""
-            notes.append(f"Dark: {mean}{dark.name} is subtracted.")
+            notes.append(f"Dark: {self._named(dark)} is subtracted.")
         elif dark is not None:
             notes.append(f"Dark: a level of {dark:g} is subtracted.")
+        if self.flat is not None:
+            name, scale = self._named(self.flat), self._usual_gain
+            notes.append(f"Flat field: each frame is divided by {name} over its median, {scale:g}.")
         if self.sum:
             notes.append(f"Exposures added up: {self.exposures}.")
         return notes
@@ -99,19 +104,41 @@ class Detector:
     def _inverted(self, mask: Source) -> bool:
         return self.invert_mask and mask is self.masks[-1]
 
-    def _dark_frames(self, dark: Source) -> list[int]:
-        """The frames to average, unless the dark is one frame or has one for each of the data's."""
-        if dark.shape in (self.data.shape, self.frame_shape):
+    def _named(self, image: Source) -> str:
+        frames = len(self._averaged(image))
+        return f"the mean of the {frames} frames of {image.name}" if frames else image.name
+
+    def _averaged(self, image: Source) -> list[int]:
+        """The frames of a dark or flat to average, unless it is one or has the data's shape."""
+        if image.shape in (self.data.shape, self.frame_shape):
             return []
-        if len(dark.shape) != 3 or self.frame_shape not in (dark.shape[1:], dark.shape[:2]):
+        if len(image.shape) != 3 or self.frame_shape not in (image.shape[1:], image.shape[:2]):
+            role = "flat field" if image is self.flat else "dark"
             raise ValueError(
-                f"{dark.name}: the dark has shape {dark.shape} but a frame of the data has "
+                f"{image.name}: the {role} has shape {image.shape} but a frame of the data has "
                 f"{self.frame_shape}; give one or more frames of that size"
             )
-        return list(range(dark.shape[self._dark_axis(dark)]))
+        return list(range(image.shape[self._stacked_along(image)]))
 
-    def _dark_axis(self, dark: Source) -> int:
-        return 0 if dark.shape[1:] == self.frame_shape else 2
+    def _stacked_along(self, image: Source) -> int:
+        return 0 if image.shape[1:] == self.frame_shape else 2
+
+    @cached_property
+    def _usual_gain(self) -> float:
+        """The flat field's median. With that as its unit, counts stay counts."""
+        assert self.flat is not None
+        shape = self.data.shape
+        sides = [min(n, SAMPLED) for n in shape]
+        if len(shape) == 3:
+            sides[self.axis] = 1
+        middle = Window.about(shape, tuple(n // 2 for n in shape), sides, periodic=False)
+        values = middle.fill(partial(self._image, self.flat)).signal
+        if not values.max() > 0:
+            raise ValueError(
+                f"{self.flat.name}: the flat field has no usable pixel, as none is above zero; "
+                "give a frame that was evenly lit"
+            )
+        return float(np.median(values[values > 0]))
 
     def read(self, window: Window) -> Pixels:
         """Intensities. Masked pixels keep theirs, which show if the mask is the wrong way round."""
@@ -147,10 +174,15 @@ class Detector:
         pixels = _screened(filled(self._masked), self.saturation)
         pixels = pixels._replace(values=self._intensities(pixels.values))
         if isinstance(self.dark, Source):
-            dark = filled(partial(self._dark, self.dark))
+            dark = filled(partial(self._image, self.dark))
             pixels = Pixels(pixels.values - dark.values, np.maximum(pixels.why, dark.why))
         elif self.dark is not None:
             pixels = pixels._replace(values=pixels.values - self._intensities(np.array(self.dark)))
+        if self.flat is not None:
+            gain = filled(partial(self._image, self.flat)).signal / self._usual_gain
+            dead = gain < DEAD
+            pixels = Pixels(pixels.values / np.where(dead, np.inf, gain), pixels.why)
+            pixels = pixels.without(dead, Why.DEAD)
         return pixels
 
     def _intensities(self, values: Array) -> Array:
@@ -180,24 +212,29 @@ class Detector:
             )
         return pixels
 
-    def _dark(self, dark: Source, box: Box) -> Pixels:
-        if dark.shape == self.data.shape:
-            return self._mean(dark, [box])
-        part, at = self.in_frame(box), self._dark_axis(dark)
-        key = tuple((each.start, each.stop) for each in part)
-        if key not in self._darks:
-            boxes = [(*part[:at], slice(i, i + 1), *part[at:]) for i in self._dark_frames(dark)]
-            sides = [stop - start for start, stop in key]
-            self._darks[key] = self._mean(dark, boxes or [part]).map(lambda a: a.reshape(sides))
-        return self._darks[key].map(lambda image: self._spread(image, box))
+    def _image(self, image: Source, box: Box) -> Pixels:
+        """The dark or the flat field on this box of the data."""
+        if image.shape == self.data.shape:
+            return self._mean(image, [box])
+        part, at = self.in_frame(box), self._stacked_along(image)
+        key = (id(image), *((each.start, each.stop) for each in part))
+        if key not in self._means:
+            boxes = [(*part[:at], slice(i, i + 1), *part[at:]) for i in self._averaged(image)]
+            sides = [each.stop - each.start for each in part]
+            self._means[key] = self._mean(image, boxes or [part]).map(lambda a: a.reshape(sides))
+        return self._means[key].map(lambda frame: self._spread(frame, box))
 
-    def _mean(self, dark: Source, boxes: list[Box]) -> Pixels:
+    def _mean(self, image: Source, boxes: list[Box]) -> Pixels:
         total, count = np.zeros(()), np.zeros((), int)
         for box in boxes:
-            pixels = dark.pixels(box)
-            good = pixels.measured & ~checks.gaps(checks.real(dark.name, pixels.values))
-            total = total + self._intensities(np.where(good, pixels.values, 0).astype(float))
-            count = count + good
+            pixels = image.pixels(box)
+            good = pixels.measured & ~checks.gaps(checks.real(image.name, pixels.values))
+            values = np.where(good, pixels.values, 0).astype(float)
+            if image is self.dark:
+                values = self._intensities(values)
+            elif image.amplitudes:  # a gain is one of intensities, whatever the data are
+                values = values**2
+            total, count = total + values, count + good
         return Pixels.of(total / np.maximum(count, 1)).without(count == 0, Why.GAP)
 
 

@@ -32,6 +32,7 @@ class Pattern:
 
     `assumptions` says in words how it was read, and `files` lists what it was read from.
     `findings` holds, as records, those of the assumptions that are prlib's own guesses or warnings.
+    `frames_axis` is the axis of a 3D pattern along which the detector's frames were stacked.
     """
 
     amplitudes: Array
@@ -42,6 +43,7 @@ class Pattern:
     files: tuple[Path, ...]
     reasons: Array | None = None
     findings: tuple[Finding, ...] = ()
+    frames_axis: int | None = None
 
     @property
     def why(self) -> Array:
@@ -68,6 +70,7 @@ def load(
     dark: Input | None = None,
     sum: bool = False,
     bin: int | Sequence[int] | None = None,
+    flat: Input | None = None,
 ) -> Pattern:
     """Read a diffraction pattern. Each input is an array, a path, or "path::name of an array".
 
@@ -75,9 +78,10 @@ def load(
     are intensities. `origin` is "centre" or "corner", and is detected if not given.
 
     In this order: values of `saturation` or more are left out; `dark`, a level or frames, is
-    subtracted; `sum` adds up repeated exposures; `bin` adds up that many pixels a side of each
-    frame; and `crop` keeps that many of the resulting pixels a side. Both may have a number for
-    each axis. They centre on `peak`, a pixel of the file, which `crop` finds if it is not given.
+    subtracted; each frame is divided by the flat field `flat`; `sum` adds up repeated exposures;
+    `bin` adds up that many pixels a side of each frame; and `crop` keeps that many of the resulting
+    pixels a side. Both may have a number for each axis. They centre on `peak`, a pixel of the file,
+    which `crop` finds if it is not given.
     """
     checks.choice("origin", origin, (None, "centre", "center", "corner"))
     checks.choice("amplitudes", amplitudes, (None, True, False))
@@ -93,12 +97,14 @@ def load(
         masks = source.masks + ([] if mask is None else [_opened(mask, "mask", stack)])
         outline = source.support if support is None else _opened(support, "support", stack)
         level = _dark(dark, stack)
-        sources = [each for each in (source, *masks, outline, level) if isinstance(each, Source)]
+        gain = None if flat is None else _flat(flat, source, stack)
+        inputs = source, *masks, outline, level, gain
+        sources = [each for each in inputs if isinstance(each, Source)]
         notes = _described(sources)
         if invert_mask and not masks:
             raise ValueError(f"{source.name}: there is no mask to invert; give one with --mask")
         amplitudes, note = _kind(source, amplitudes)
-        detector = Detector(source, masks, invert_mask, level, saturation, sum, amplitudes)
+        detector = Detector(source, masks, invert_mask, level, saturation, sum, amplitudes, gain)
         notes += [note, *detector.checked()]
         origin = "centre" if origin == "center" else origin
         cut, note = framing.framed(detector, origin, crop, bin, peak)
@@ -122,12 +128,14 @@ def load(
     settings |= {"amplitudes": amplitudes, "origin": cut.origin, "crop": crop}
     settings |= {"peak": cut.centre if cut.cropped else None}
     settings |= {"dark": level.name if isinstance(level, Source) else level}
+    settings |= {"flat": gain and gain.name}
     settings |= {"saturation": saturation, "sum": bool(sum), "bin": bin}
     files = tuple(dict.fromkeys(path.resolve() for each in sources for path in each.files))
     why = np.fft.ifftshift(cut.pixels.why)
     values = np.fft.ifftshift(values if amplitudes else np.sqrt(values))
     said = tuple(map(str, notes))
-    return Pattern(values, why != Why.MEASURED, cut.support, said, settings, files, why, found)
+    missing, axis = why != Why.MEASURED, detector.axis if values.ndim == 3 else None
+    return Pattern(values, missing, cut.support, said, settings, files, why, found, axis)
 
 
 def _counts(name: str, given: Any, least: int) -> int | checks.Shape | None:
@@ -154,6 +162,16 @@ def _dark(given: Any, stack: ExitStack) -> Source | float | None:
     if isinstance(given, numbers.Number):
         return checks.number("dark", given)
     return None if given is None else _opened(given, "dark", stack)
+
+
+def _flat(given: Input, data: Source, stack: ExitStack) -> Source:
+    flat = _opened(given, "flat", stack)
+    if flat.files and (flat.files, flat.key) == (data.files, data.key):
+        raise ValueError(
+            f"{flat.name}: this is the pattern itself, and no flat field; "
+            "give another file, or pick the array, as in FILE::NAME"
+        )
+    return flat
 
 
 def _described(sources: list[Source]) -> list[Note]:

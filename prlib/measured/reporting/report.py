@@ -23,6 +23,7 @@ LEFT_OUT = {
     Why.HOT: "#FF2020",
     Why.SATURATED: "#CC79A7",
     Why.CEILING: "#E68000",
+    Why.DEAD: "black",
     Why.GAP: "#F5D5B8",
     Why.MASKED: "white",
     Why.UNWRITTEN: "#777777",
