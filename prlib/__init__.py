@@ -12,6 +12,7 @@ from prlib.ours import adaptive, recommended
 from prlib.ours.adaptive import Adaptive
 from prlib.ours.polish import Polish
 from prlib.ours.recommended import RECOMMENDED, SearchAndPolish
+from prlib.ours.settling import settle
 from prlib.plumbing import checks, fingerprint, parallel, store
 from prlib.problem import Problem, UniquenessWarning
 from prlib.reconstruction import Run, Solver, reconstruct
@@ -44,6 +45,7 @@ __all__ = [
     "operators",
     "reconstruct",
     "run_trials",
+    "settle",
 ]
 
 # These were released as `prlib.store` and so on, and can still be imported by those names.
