@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,8 +15,8 @@ import numpy as np
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from prlib import HIO, measured, reconstruct
-from prlib.cli import benchmark, main, runner
+from prlib import ER, HIO, Problem, Solver, measured, metrics, reconstruct, specimens
+from prlib.cli import benchmark, cohere, main, runner
 from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS
 from prlib.plumbing import store
 
@@ -253,3 +254,30 @@ def test_the_benchmarks_rivals_compute_hio(small):
             loop(small.amplitudes, small.support, start, 3), expected, atol=1e-9
         )
     assert all(benchmark.peak_bytes(call) > 0 for call, _ in benchmark.contenders(small).values())
+
+
+@pytest.mark.parametrize("prepare", [cohere.ours, cohere.theirs])
+def test_both_sides_of_the_3d_race_take_one_path_in_single_precision(prepare):
+    if prepare is cohere.theirs:
+        pytest.importorskip("cohere_core")
+    # Odd and unequal sides would show a wrong shift, or a wrong order of the axes.
+    problem = Problem.from_object(np.pad(specimens.crystal(3, 16), [(0, 1), (0, 2), (3, 0)]))
+    start = Solver(problem, seed=0).iterate
+    expected = reconstruct(problem, HIO(4, 0.85) + ER(2), start=start, precision="double").iterate
+    found = prepare(problem, start, 4, 2)()
+    assert metrics.phi(expected, problem.truth) > 1  # or any path to the truth would pass
+    assert metrics.phi(found, expected) < 0.01 and found.dtype == np.complex64
+
+
+def test_cohere_reconstructs_the_benchmarks_crystal(capsys):
+    pytest.importorskip("cohere_core")
+    assert main(["benchmark", "--cohere", "--quick"]) == 0
+    rows = [line.split()[:3] for line in capsys.readouterr().out.strip().splitlines()[-2:]]
+    assert rows == [["32³", "prlib", "3/3"], ["32³", "cohere", "3/3"]]
+
+
+def test_without_cohere_the_benchmark_says_how_to_get_it(capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cohere_core", None)
+    assert main(["benchmark", "--cohere"]) == 0
+    pin = re.search(r"cohere-core==\S+", (ROOT / "constraints.txt").read_text("utf-8"))[0]
+    assert f"pip install --no-deps {pin}`" in capsys.readouterr().out

@@ -242,12 +242,12 @@ def test_everything_prints_in_any_code_page(small, encoding):
 
 
 def test_a_command_prints_in_any_code_page(monkeypatch):
-    monkeypatch.setattr(benchmark, "report", lambda quick: print("φ < 0.05° in 3 µs, N log₂N"))
+    monkeypatch.setattr(benchmark, "report", lambda *_: print("φ < 0.05° in 3 µs, N log₂N"))
     text = printed_in("ascii", lambda: main(["benchmark"]))
     assert text == "phi < 0.05 deg in 3 us, N log2N\n"
 
 
 def test_a_command_that_runs_out_of_memory_says_so_in_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(benchmark, "report", lambda quick: bytearray(2**62))
+    monkeypatch.setattr(benchmark, "report", lambda *_: bytearray(2**62))
     assert main(["benchmark"]) == 1
     assert capsys.readouterr().err.startswith("prlib: out of memory;")

@@ -54,10 +54,10 @@ def refresh(arguments: Arguments) -> None:
 
 
 def run_benchmark(arguments: Arguments) -> None:
-    """Time prlib against solvephase, plain loops and the bare FFT."""
+    """Time prlib against solvephase, cohere, plain loops and the bare FFT."""
     from prlib.cli.benchmark import report
 
-    report(arguments.quick)
+    report(arguments.quick, arguments.cohere)
 
 
 def run_calibrate(arguments: Arguments) -> None:
@@ -121,6 +121,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add = command(run_benchmark, "benchmark").add_argument  # `benchmark` is a module here
     add("--quick", action="store_true", help="small sizes only")
+    add("--cohere", action="store_true", help="only the race against cohere, in 3D")
     add = command(run_calibrate, "calibrate").add_argument
     add("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")
     add("--runs", type=_positive, metavar="N", help="only the first N of each table")

@@ -15,7 +15,7 @@ import scipy.fft
 
 from prlib import objects, specimens
 from prlib.algorithms import HIO, DifferenceMap, Polynomial
-from prlib.cli import time_to_solution
+from prlib.cli import cohere, time_to_solution
 from prlib.lab.bench import print_table
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver, reconstruct
@@ -113,7 +113,7 @@ def peak_bytes(call: Callable[[], Any]) -> int:
 def one_core() -> Iterator[None]:
     process = psutil.Process()
     if not hasattr(process, "cpu_affinity"):
-        print("This system cannot pin a process to a core, so solvephase may be using several.")
+        print("This system cannot pin a process to a core, so a rival may be using several.")
         yield
         return
     cores = process.cpu_affinity()
@@ -169,9 +169,12 @@ def two_workers(trials: int) -> None:
     )
 
 
-def report(quick: bool) -> None:
+def report(quick: bool, only_cohere: bool = False) -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     with one_core():
+        cohere.race({32: 3} if quick else {64: 5, 128: 1})
+        if only_cohere:
+            return
         if not _solvephase():
             print("solvephase is left out: install prlib's `benchmark` extra to time it.\n")
         for size in ["256²"] if quick else OBJECTS:
