@@ -7,6 +7,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -76,22 +77,13 @@ def contenders(problem: Problem) -> dict[str, Contender]:
     found: dict[str, Contender] = {
         name: (partial(reconstruct, problem, step, seed=0), step.n) for name, step in steps.items()
     }
-    if A.ndim == 2 and (cdi := _solvephase()):
-        options = {"schedule": f"hio:{STEP}", "beta": BETA, "initial": start, "device": "cpu"}
-        options |= {"precision": "single", "check_every": 10**9, "tol": 0}
-        found["solvephase HIO"] = partial(cdi, np.fft.fftshift(A), S, **options), STEP
+    if A.ndim == 2 and find_spec("solvephase"):
+        run = time_to_solution.solvephase(problem, start, BETA)
+        found["solvephase HIO"] = partial(run, schedule=f"hio:{STEP}", check_every=10**9), STEP
     found["scipy.fft loop"] = partial(careful, A.astype(np.float32), S, start, 10), 10
     found["textbook loop"] = partial(textbook, A, S, start.astype(complex), 3), 3
     found["bare FFT passes"] = bare_passes, 10
     return found
-
-
-def _solvephase() -> Any:
-    try:
-        from solvephase.algorithms.cdi import cdi
-    except ImportError:
-        return None
-    return cdi
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -175,12 +167,12 @@ def report(quick: bool, only_cohere: bool = False) -> None:
         cohere.race({32: 3} if quick else {64: 5, 128: 1})
         if only_cohere:
             return
-        if not _solvephase():
+        if not find_spec("solvephase"):
             print("solvephase is left out: install prlib's `benchmark` extra to time it.\n")
         for size in ["256²"] if quick else OBJECTS:
             compare(size, Problem.from_object(OBJECTS[size]()), budget=0 if quick else 20)
         largest(32 if quick else 256)
-        time_to_solution.on_the_papers_objects(_solvephase(), *((64, 2) if quick else (256, 6)))
+        time_to_solution.on_the_papers_objects(*((64, 2) if quick else (256, 6)))
         if not quick:
             time_to_solution.on_the_hard_family(trials=2)
     if not quick:

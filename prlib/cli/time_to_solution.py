@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,15 @@ def ours(problem: Problem, step: Step, k: int) -> Outcome:
     return time.perf_counter() - began, trial.steps, bool(trial.first_success)
 
 
-def theirs(cdi: Any, problem: Problem, algorithm: str, beta: float, k: int) -> Outcome:
+def solvephase(problem: Problem, start: Array, beta: float) -> Callable[..., Any]:
+    """Its solver, set to run on our terms, and never to stop by itself."""
+    from solvephase.algorithms.cdi import cdi
+
+    A, terms = np.fft.fftshift(problem.amplitudes), {"device": "cpu", "precision": "single"}
+    return partial(cdi, A, problem.support, beta=beta, initial=start, tol=0, **terms)
+
+
+def theirs(problem: Problem, algorithm: str, beta: float, k: int) -> Outcome:
     """solvephase from the start of our trial k. Our look at φ after each step is not timed."""
     phi: list[float] = []
     looks: list[float] = []
@@ -41,12 +50,9 @@ def theirs(cdi: Any, problem: Problem, algorithm: str, beta: float, k: int) -> O
         looks.append(time.perf_counter() - began)
         return phi[-1] < THRESHOLD
 
-    start, A = Solver(problem, seed=(0, k)).iterate, np.fft.fftshift(problem.amplitudes)
+    run = solvephase(problem, Solver(problem, seed=(0, k)).iterate, beta)
     began = time.perf_counter()
-    cdi(
-        A, problem.support, schedule=f"{algorithm}:{140 * STEPS}", beta=beta, initial=start,
-        device="cpu", precision="single", check_every=140, tol=0, callback=solved,
-    )  # fmt: skip
+    run(schedule=f"{algorithm}:{140 * STEPS}", check_every=140, callback=solved)
     return time.perf_counter() - began - sum(looks), len(phi), phi[-1] < THRESHOLD
 
 
@@ -60,16 +66,17 @@ def totals(trial: Callable[[int], Outcome], trials: int, limit: float = np.inf) 
     return total
 
 
-def on_the_papers_objects(cdi: Any, size: int, trials: int) -> None:
+def on_the_papers_objects(size: int, trials: int) -> None:
     rows = []
     for name, problem in paper.problems(size).items():
         found = {label: totals(partial(ours, problem, s), trials) for label, s in OURS.items()}
-        best, label = np.full(3, np.inf), ""
-        for algorithm, beta in THEIRS if cdi else ():
-            total = totals(partial(theirs, cdi, problem, algorithm, beta), trials, best[0])
-            if total[0] < best[0]:
-                best, label = total, f"solvephase's best: {algorithm.upper()}, β = {beta}"
-        for method, (seconds, steps, solved) in (found | ({label: best} if cdi else {})).items():
+        best, least = {}, np.inf
+        for algorithm, beta in THEIRS if find_spec("solvephase") else ():
+            total = totals(partial(theirs, problem, algorithm, beta), trials, least)
+            if total[0] < least:
+                least = total[0]
+                best = {f"solvephase's best: {algorithm.upper()}, β = {beta}": total}
+        for method, (seconds, steps, solved) in (found | best).items():
             means = f"{steps / trials:.1f}", f"{seconds / trials:.2f}"
             ratio = seconds / found["the default"][0]
             rows.append([name, method, f"{solved:.0f}/{trials}", *means, f"{ratio:.1f}"])
