@@ -119,7 +119,8 @@ def one_core() -> Iterator[None]:
 def compare(size: str, problem: Problem, budget: float) -> None:
     """Take turns for `budget` seconds, so that a busy spell of the machine slows all alike."""
     entries, pixels = contenders(problem), problem.support.size
-    reconstruct(problem, HIO(1))  # loading the kernels is no part of any peak
+    # Loading the kernels is no part of any peak.
+    reconstruct(problem, HIO(1) + Polynomial.hio(1, c_R=0.2) + DifferenceMap(1))
     peaks = {name: peak_bytes(call) for name, (call, _) in entries.items()}  # also warms up
     rounds: list[dict[str, float]] = []
     began = time.monotonic()
