@@ -23,12 +23,12 @@ ABSENT = "cohere is left out: run `make benchmark`, or `pip install --no-deps co
 
 
 def ours(problem: Problem, start: Array, hio: int, er: int) -> Callable[[], Array]:
-    """Set a run up. The call that is returned iterates, and gives the estimate."""
+    """Set a run up. The call that is returned iterates, and gives the object."""
     solver = Solver(problem, start=start)
 
     def run() -> Array:
         solver.step(HIO(hio, BETA) + ER(er))
-        return solver.estimate
+        return solver.iterate  # cohere has no other read-out
 
     return run
 
