@@ -1,5 +1,7 @@
 """Pixels that are no measurements are left out, and those that only look odd are not."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -142,6 +144,8 @@ SOUND = {
 def test_nothing_is_found_in_a_sound_pattern(name, peak):
     values = intensities(SOUND[name], peak or 1)
     values = np.random.default_rng(0).poisson(values) if peak else values
+    if name == "a sharp peak":  # of an object that spans 70% of the grid
+        warnings.filterwarnings("ignore", "the pattern seems not to be oversampled")
     assert holds(measured.load(values, origin="centre"), values)
 
 

@@ -195,12 +195,11 @@ def test_folders_with_other_series_or_absent_frames(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif"])
-def test_colour_is_refused_for_data_but_not_for_a_support(tmp_path, name):
+def test_grey_data_and_a_coloured_support_in_rgb(tmp_path, name):
     grey = np.repeat((COUNTS // 257).astype("u1")[..., None], 3, axis=-1)
     Image.fromarray(grey).save(path := tmp_path / name)
     assert np.array_equal(measured.load(path).amplitudes, measured.load(grey[..., 0]).amplitudes)
     Image.fromarray(SIM.support[..., None] * np.uint8([0, 0, 200])).save(path)
-    assert "colour" in refusal(path)
     assert np.array_equal(measured.load(COUNTS, support=path).support, SIM.support)
 
 

@@ -123,7 +123,7 @@ def test_on_black_the_faintest_pixel_counts(tmp_path):
 def write_png(path, channels, colour_type):
     rows = b"".join(b"\0" + row.tobytes() for row in np.dstack(channels).astype(">u2"))
     header = struct.pack(">IIBBBBB", *channels[0].shape[::-1], 16, colour_type, 0, 0, 0)
-    gamma = struct.pack(">I", 45455)  # which must not be applied to counts
+    gamma = struct.pack(">I", 45455)  # as many programs write, although these are counts
     content = b"\x89PNG\r\n\x1a\n"
     for chunk in (b"IHDR" + header, b"gAMA" + gamma, b"IDAT" + zlib.compress(rows), b"IEND"):
         content += struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))

@@ -37,6 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--crop", metavar="N|Z,Y,X", type=sides, help="keep so many pixels around the peak")
     add("--peak", metavar="[Z,]Y,X", type=pixel, help="the pixel to centre on, counted from 0")
 
+    add = parser.add_argument_group("camera").add_argument
+    add("--channel", choices=["red", "green", "blue"], help="default: the laser's colour")
+    add("--gamma", metavar="G", type=float, help="decode as value^G (default: as the file says)")
+    add("--wavelength", metavar="LENGTH", help="such as 633nm; with the next two, it gives a scale")
+    add("--distance", metavar="LENGTH", help="from the object to the sensor, such as 20cm")
+    add("--pixel", metavar="LENGTH", help="the pitch of the sensor's pixels, such as 5.2um")
+
     add = parser.add_argument_group("reconstruction").add_argument
     add("--schedule", metavar="TEXT", help='one step, such as "2*(HIO(50, nu=0.5) + ER(20))"')
     add("--steps", metavar="N", type=int, help="the most steps in a start, or sweeps of the finder")
@@ -94,6 +101,11 @@ def run(arguments: argparse.Namespace) -> int | None:
         sum=a.sum,
         bin=a.bin,
         saturation=a.saturation,
+        channel=a.channel,
+        gamma=a.gamma,
+        wavelength=a.wavelength,
+        distance=a.distance,
+        pixel=a.pixel,
     )
     path, picture = saving.targets(a.output, pattern.files)
     print(pattern, flush=True)

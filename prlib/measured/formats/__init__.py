@@ -8,7 +8,7 @@ import os
 import pkgutil
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 
@@ -32,10 +32,15 @@ def readers() -> dict[str, Open]:
     return found
 
 
-def open_source(location: PathLike, role: str, stack: ExitStack) -> Source:
+def open_source(
+    location: PathLike,
+    role: str,
+    stack: ExitStack,
+    develop: Callable[[Source, str], Source] = lambda source, role: source,
+) -> Source:
     """Open FILE or FILE::NAME as the "data", "dark", "flat", "mask" or "support".
 
-    `stack` closes it.
+    `stack` closes it. The file, or each file of a folder, is passed through `develop`.
     """
     name, key = os.fspath(location), None
     if "::" in name and not Path(name).exists():
@@ -46,9 +51,10 @@ def open_source(location: PathLike, role: str, stack: ExitStack) -> Source:
     request = Request(name, path, role, key, stack)
     with blaming(name):
         if path.is_dir():
-            source = folder.read(request, filter(_reader, path.iterdir()), open_source)
+            frames = filter(_reader, path.iterdir())
+            source = folder.read(request, frames, partial(open_source, develop=develop))
         elif reader := _reader(path):
-            source = _read(reader, request)
+            source = develop(_read(reader, request), role)
         else:
             known = " ".join(sorted(readers()))
             raise ValueError(f"{name}: the format is unknown; use one of {known}")

@@ -1,14 +1,18 @@
-"""TIFF, which tifffile reads with the codecs of imagecodecs, and PNG."""
+"""TIFF, which tifffile reads with the codecs of imagecodecs, PNG and JPEG."""
 
+import io
 import struct
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from prlib.measured.findings import Finding, Weight
+from prlib.measured.formats import encodings
 from prlib.measured.formats.detectors import below_cutoff
-from prlib.measured.formats.source import Request, Source, all_at_once, stacked
+from prlib.measured.formats.source import Picture, Request, Source, all_at_once, stacked
 from prlib.measured.pixels import Pixels, Why
+from prlib.plumbing import checks
 from prlib.problem import Array
 
 
@@ -27,7 +31,7 @@ def _tiff(request: Request) -> Source:
     if unfinished or imagej.get("images", 1) > max(len(pages), series.size // series.keyframe.size):
         raise OSError("it ends early")
 
-    def frame(i: int) -> Source:
+    def frame(channel: int | None, i: int) -> Source:
         page = every[pages[i]]
         key = page.keyframe
         whole = series if len(pages) == 1 else page  # ImageJ may put a stack behind one page
@@ -40,16 +44,23 @@ def _tiff(request: Request) -> Source:
 
         if _has_channels(key, tiff.is_shaped):
             shape = (key.imagelength, key.imagewidth)
-            axis = key.axes.index("S")
-            return all_at_once(name, shape, lambda: _grey(request, np.moveaxis(load(), axis, -1)))
+            last = partial(np.moveaxis, source=key.axes.index("S"), destination=-1)
+            return all_at_once(name, shape, lambda: _plane(request, last(load()), channel))
         source = all_at_once(name, whole.shape, load)
         # ImageJ's colours only display its values, and no others are meant.
         return below_cutoff(source if imagej else _as_seen(request, key, source), key.description)
 
-    source = stacked(name, len(pages), frame) if len(pages) > 1 else frame(0)
-    if series.keyframe.compression in (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG):
-        saw = f"{name} has JPEG compression, which alters the values"
-        source.notes.append(Finding(saw, weight=Weight.WARNING, check="jpeg"))
+    def plane(channel: int | None) -> Source:
+        frames = partial(frame, channel)
+        return stacked(name, len(pages), frames) if len(pages) > 1 else frames(0)
+
+    first: Any = series.keyframe
+    tags = first.tags
+    encoding = encodings.declared(tags.valueof("InterColorProfile"), tags.valueof("ExifTag", {}))
+    white = 2**first.bitspersample - 1 if first.dtype.kind == "u" else 1
+    picture = Picture(white, encoding, lossy=first.compression in (6, 7))  # old and new JPEG
+    rgb = _has_channels(first, tiff.is_shaped) and first.samplesperpixel > 2
+    source = _pictured(request, plane, picture, rgb)
     return _calibrated(source, imagej) if request.counts and "cf" in imagej else source
 
 
@@ -59,7 +70,7 @@ def _as_seen(request: Request, page: Any, source: Source) -> Source:
         colours = page.colormap.T
         if page.bitspersample <= 8 and colours.max() > 255:  # a palette always has 16 bits
             colours = (colours >> 8).astype(np.uint8)
-        return source.convert(lambda index: _grey(request, colours[index.astype(int)]).values)
+        return source.convert(lambda index: _plane(request, colours[index.astype(int)]).values)
     # tifffile stores an array of booleans so, and means nothing by it.
     booleans = page.bitspersample == 1 and page.software == "tifffile.py"
     drawing = not request.counts and not booleans and page.dtype.kind in "bu"
@@ -90,33 +101,83 @@ def _calibrated(source: Source, imagej: dict[str, Any]) -> Source:
 
 def _png(request: Request) -> Source:
     import imagecodecs
+    from PIL.PngImagePlugin import PngImageFile
 
     content = request.path.read_bytes()
     if not imagecodecs.png_check(content):
         raise OSError("it is not a PNG")
     if b"\0\0\0\x08acTL" in content.partition(b"IDAT")[0]:
         raise ValueError(f"{request.name}: it is an animation; save its frames in a folder")
-    columns, rows = struct.unpack_from(">II", content, 16)
+    columns, rows, bits, kind = struct.unpack_from(">IIBB", content, 16)
+    image = cache(lambda: imagecodecs.png_decode(content))  # Pillow would cut colours to 8 bits
 
-    def load() -> Array | Pixels:
-        image = imagecodecs.png_decode(content)
-        return image if image.ndim == 2 else _grey(request, image)
+    def plane(i: int | None) -> Source:
+        return all_at_once(request.name, (rows, columns), lambda: _plane(request, image(), i))
 
-    return all_at_once(request.name, (rows, columns), load)
+    info = PngImageFile(io.BytesIO(content)).info
+    # In the order of precedence that the format's specification gives.
+    encoding = encodings.declared(info.get("icc_profile"), {})
+    if not encoding and "srgb" in info:
+        encoding = encodings.srgb("as the file says")
+    if not encoding and info.get("gamma"):
+        encoding = encodings.power(1 / info["gamma"], "as the file says")
+    encoding = encoding or encodings.declared(None, _exif(info))
+    picture = Picture(65535 if bits == 16 else 255, encoding)
+    return _pictured(request, plane, picture, rgb=kind in (2, 6))
 
 
-def _grey(request: Request, image: Array) -> Pixels:
+def _jpeg(request: Request) -> Source:
+    from PIL import ImageOps
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    file = request.stack.enter_context(JpegImageFile(request.path))
+    if file.mode not in ("L", "RGB"):
+        raise ValueError(f"{request.name}: it is in {file.mode}, for print; save it in RGB")
+    checks.fits_in_memory(request.name, file.size[::-1])
+    encoding = encodings.declared(file.info.get("icc_profile"), _exif(file.info))
+    image = np.asarray(ImageOps.exif_transpose(file))  # upright, like a mask that is drawn on it
+    if not request.counts:  # compression leaves no black quite black
+        image = image > image.max() / 2
+
+    def plane(i: int | None) -> Source:
+        return all_at_once(request.name, image.shape[:2], lambda: _plane(request, image, i))
+
+    picture = Picture(255, encoding or encodings.srgb("as is usual for JPEG"), lossy=True)
+    return _pictured(request, plane, picture, rgb=image.ndim == 3)
+
+
+def _exif(info: dict[Any, Any]) -> dict[str, Any]:
+    from PIL import ExifTags, Image
+
+    exif = Image.Exif()
+    exif.load(info.get("exif", b""))
+    return {ExifTags.TAGS.get(k, ""): v for k, v in exif.get_ifd(ExifTags.IFD.Exif).items()}
+
+
+def _pictured(
+    request: Request, plane: Callable[[int | None], Source], picture: Picture, rgb: bool
+) -> Source:
+    """`plane(i)` is channel i of the picture, and `plane(None)` the picture as one that is grey."""
+    if not request.counts:
+        return plane(None)
+    source = plane(0 if rgb else None)
+    source.picture = picture._replace(channel=plane) if rgb else picture
+    return source
+
+
+def _plane(request: Request, image: Array, channel: int | None = None) -> Pixels:
     """One value a pixel, from grey or red, green and blue, each with or without opacity."""
+    image = np.atleast_3d(image) if image.ndim == 2 else image
     colours, opacity = np.split(image, [1 if image.shape[-1] < 3 else 3], axis=-1)
     visible: Any = opacity.all(axis=-1)
     if not request.counts:  # a drawing, in any colour
         return Pixels.of(colours.max(axis=-1) * visible)
-    if np.ptp(colours[visible], axis=-1).any():
+    if channel is None and np.ptp(colours[visible], axis=-1).any():
         raise ValueError(
-            f"{request.name}: it is in colour, which does not give the counts; "
+            f"{request.name}: its colours come from a palette, which does not give the counts; "
             "save it in grey, or give the detector's own file"
         )
-    return Pixels.of(colours[..., 0]).without(~visible, Why.GAP)
+    return Pixels.of(colours[..., channel or 0]).without(~visible, Why.GAP)
 
 
-READERS = {".tif": _tiff, ".tiff": _tiff, ".png": _png}
+READERS = {".tif": _tiff, ".tiff": _tiff, ".png": _png, ".jpg": _jpeg, ".jpeg": _jpeg}

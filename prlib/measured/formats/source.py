@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prlib.measured.findings import Note
+from prlib.measured.formats.encodings import Encoding
 from prlib.measured.pixels import Box, Pixels, Why
 from prlib.plumbing import checks
 from prlib.plumbing.checks import Shape
@@ -37,6 +38,15 @@ class Request(NamedTuple):
         return self.role in ("data", "dark", "flat")
 
 
+class Picture(NamedTuple):
+    """What a picture's format says of its values. `channel(i)` is its red, green or blue."""
+
+    white: int
+    encoding: Encoding | None = None
+    lossy: bool = False
+    channel: "Callable[[int], Source] | None" = None
+
+
 @dataclass
 class Source:
     """`fetch(box)` reads a part of the array. The other fields hold what the file says about it."""
@@ -54,6 +64,7 @@ class Source:
     support: "Source | None" = None
     notes: list[Note] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    picture: Picture | None = None
 
     @property
     def shape(self) -> Shape:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from prlib.measured.findings import Finding, Note
 from prlib.measured.formats.source import Source
 from prlib.measured.pixels import Box, Pixels, Why, Window
 from prlib.measured.preparing import faults
+from prlib.measured.preparing.camera import Decoder
 from prlib.plumbing import checks
 from prlib.problem import Array
 
@@ -29,6 +31,9 @@ class Detector:
     sum: bool = False
     amplitudes: bool = False
     flat: Source | None = None
+    decoder: Decoder | None = None  # of the data and the dark
+    flat_decoder: Decoder | None = None
+    filters: Array | None = None  # the 2 × 2 gains of a colour sensor's mosaic
     _unit: float = 0  # of amplitudes, whose squares might otherwise overflow
     _means: dict[tuple, Pixels] = field(default_factory=dict)  # each part is averaged only once
 
@@ -159,6 +164,10 @@ class Detector:
         """The same, with its exposures not added up."""
         return replace(self, sum=False)
 
+    def but(self, **changes: Any) -> "Detector":
+        """Another detector, which has averaged nothing yet."""
+        return replace(self, **changes, _means={})
+
     def _exposure(self, window: Window, frame: int | None) -> Pixels:
         def whole(box: Box) -> Box:
             one = () if frame is None else (slice(frame, frame + 1),)
@@ -183,16 +192,22 @@ class Detector:
             dead = gain < DEAD
             pixels = Pixels(pixels.values / np.where(dead, np.inf, gain), pixels.why)
             pixels = pixels.without(dead, Why.DEAD)
+        if self.filters is not None:
+            kinds = np.ix_(
+                *((low + np.arange(n)) % 2 for low, n in zip(window.low, window.sides, strict=True))
+            )
+            pixels = pixels._replace(values=pixels.values / self.filters[kinds])
         return pixels
 
     def _intensities(self, values: Array) -> Array:
+        values = self.decoder(values) if self.decoder else values
         if not self.amplitudes or not values.any():
             return values
         self._unit = self._unit or 2.0 ** int(np.frexp(np.abs(values).max())[1] - 1)
         return values / self._unit * np.abs(values / self._unit)
 
     def as_stored(self, intensities: Array) -> Array:
-        """What `read` returns, in the units of the file."""
+        """What `read` returns, as amplitudes again if the file has such."""
         if not self.amplitudes:
             return intensities
         return np.sign(intensities) * np.sqrt(np.abs(intensities)) * self._unit
@@ -232,6 +247,8 @@ class Detector:
             values = np.where(good, pixels.values, 0).astype(float)
             if image is self.dark:
                 values = self._intensities(values)
+            elif self.flat_decoder:
+                values = self.flat_decoder(values)
             elif image.amplitudes:  # a gain is one of intensities, whatever the data are
                 values = values**2
             total, count = total + values, count + good

@@ -9,7 +9,7 @@ import numpy as np
 from prlib.measured import budget
 from prlib.measured.findings import Finding, Note
 from prlib.measured.pixels import Pixel, Pixels, Reader, Why, Window, size
-from prlib.measured.preparing import centring, faults, resampling
+from prlib.measured.preparing import camera, centring, faults, resampling, smoothness, strays
 from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.checks import Shape
@@ -18,13 +18,15 @@ from prlib.problem import Array
 FEWEST_BINS = 4  # along an axis
 SEARCHED = 32  # times the pixels that fit in memory: so many are searched for the peak
 COLUMN = 4, 48  # the fewest and the most pixels a side in which frames are compared
+CORE = {1: 257, 2: 257, 3: 33}  # pixels a side about the peak, in which slips are sought
 
 
 @dataclass
 class Cut:
     """The intensities in a `window` of the detector, on their way to `sides` bins.
 
-    `top`, the brightest pixel, and `centre` are counted on the file's grid.
+    `top`, the brightest pixel, and `centre` are counted on the file's grid. `told` is whether
+    the user has placed the origin, and `shift` is how far from `centre` it was found to lie.
     """
 
     detector: Detector
@@ -36,7 +38,20 @@ class Cut:
     cropped: bool
     bins: Shape
     sides: Shape
+    told: bool = False
+    shift: tuple[float, ...] | None = None
     support: Array | None = None  # on the final grid
+
+    @property
+    def core(self) -> Pixels:
+        """The pixels about the centre, which is their middle."""
+        shape, centre = self.window.sides, self.window.index_of(self.centre)
+        return self.pixels.cut(_core(shape, centre))
+
+    @cached_property
+    def gamma(self) -> float:
+        """The power that would make the values linear."""
+        return smoothness.gamma(self.core, self.detector.axis)
 
     @cached_property
     def spikes(self) -> tuple[Array, Array]:
@@ -50,12 +65,12 @@ def framed(
     crop: int | Shape | None,
     bin: int | Shape | None,
     peak: Pixel | None,
-) -> tuple[Cut, Note]:
-    """The cut, and how its centre was chosen."""
+) -> tuple[Cut, list[Note]]:
+    """The cut, how its centre was chosen, and what was found on the way."""
     name, shape, axis = detector.data.name, detector.shape, detector.axis
     bins, sides = _grid(detector, crop, bin)
-    how = "as given" if origin else "as the file says"
-    origin, read, whole = origin or detector.data.origin, detector.read, None
+    read: Reader = detector.read
+    whole, told = None, bool(origin or peak)
     if crop is None and peak is None:
         whole = read(Window.whole(shape))
         _usable(detector, whole)
@@ -63,14 +78,26 @@ def framed(
     top = _brightest(detector, read) if peak is None else peak
     if len(top) != len(shape) or np.greater_equal(top, shape).any():
         raise ValueError(f"{name}: it has no pixel {top}; give --peak inside {shape}")
+    if better := _corrected(detector, read, top):
+        cut, notes = framed(better[0], origin, crop, bin, peak)
+        return cut, [better[1], *notes]
+    notes = []
+    if not peak and (other := strays.other_peak(read, shape, top, axis)):
+        saw = f"of two peaks, that at {detector.in_frame(top)} is a stray spot, with no fringes"
+        top, read = other
+        notes.append(Finding(saw, f"the pattern's is taken, at {top}", check="two_peaks"))
     if len(shape) == 3 and (peak is None or detector.data.shots):  # --peak vouches for a volume
         _volume(detector, read, top)
 
+    how = "as given" if origin else "as the file says"
+    origin = origin or detector.data.origin
     centre: Pixel | None
     if whole is not None:
         note: Note = f"The origin is in the {origin}, {how}."
         if origin is None:
-            origin, note = _detected_origin(name, whole, top)
+            origin, note = _detected_origin(
+                name, read(Window.whole(shape)) if notes else whole, top
+            )
         centre, reason = centring.origin_pixel(shape, origin), ""
     else:
         origin = origin or ("corner" if centring.wraps(read, shape, top, axis) else "centre")
@@ -80,12 +107,41 @@ def framed(
         note = f"Cropped {where}, as given." if peak else found
 
     window = resampling.window(shape, centre or top, sides, bins, origin == "corner")
-    pixels = read(window)
+    pixels = detector.read(window) if whole is None else whole.cut(window)
     _usable(detector, pixels)  # first, as a mask the wrong way round also hides the peak
     if centre is None:
         pixel = "Z,Y,X"[-2 * len(shape) + 1 :]
         raise ValueError(f"{name}: {reason}; give the centre as --peak {pixel} (brightest: {top})")
-    return Cut(detector, window, pixels, top, centre, origin, whole is None, bins, sides), note
+    cut = Cut(detector, window, pixels, top, centre, origin, whole is None, bins, sides, told)
+    return cut, [*notes, note]
+
+
+def _core(shape: Shape, centre: Pixel) -> Window:
+    return Window.about(shape, centre, np.minimum(shape, CORE[len(shape)]).tolist(), False)
+
+
+def _corrected(detector: Detector, read: Reader, top: Pixel) -> tuple[Detector, Finding] | None:
+    """A truer model of a camera, if the pixels about the peak call for one."""
+    if len(detector.shape) != 2:
+        return None
+    window, decoder = _core(detector.shape, top), detector.decoder
+    # Many programs mark whatever they save as encoded, even counts.
+    if decoder and not decoder.given:
+        plain = detector.but(decoder=None, flat_decoder=None)
+        if camera.is_linear(plain.read(window), decoder):
+            saw = f"the values are linear, although they are marked as {decoder.encoding.name}"
+            return plain, Finding(
+                saw, "they are not decoded", "--gamma overrules this", check="linear"
+            )
+    if detector.filters is not None:
+        return None
+    pixels = read(window)
+    if (gains := camera.mosaic(pixels.without(faults.spikes(pixels, 0), Why.HOT))) is None:
+        return None
+    gains = np.roll(gains, window.low, (0, 1))
+    listed = ", ".join(f"{gain:.2g}" for gain in gains.flat)
+    saw = f"a colour sensor's mosaic dims the pixels in squares of 2 × 2, by {listed}"
+    return detector.but(filters=gains), Finding(saw, "it is divided out", check="mosaic")
 
 
 def _grid(

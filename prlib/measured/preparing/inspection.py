@@ -8,7 +8,7 @@ import numpy as np
 from prlib.measured.findings import Finding, Weight
 from prlib.measured.formats.source import some
 from prlib.measured.pixels import Why, highest, tally
-from prlib.measured.preparing import centring, faults
+from prlib.measured.preparing import centring, faults, slips
 from prlib.measured.preparing.framing import Cut, repeated
 from prlib.problem import Array
 
@@ -28,7 +28,11 @@ def summed_scan(cut: Cut) -> Finding | None:
 def peak_off_origin(cut: Cut) -> Finding | None:
     far = centring.distances(cut.top, cut.centre, cut.detector.shape).max()
     # Beside a beamstop, the brightest pixel says nothing of the peak.
-    if cut.cropped or not (far and cut.pixels.measured[cut.window.index_of(cut.centre)]):
+    if (
+        cut.cropped
+        or cut.shift
+        or not (far and cut.pixels.measured[cut.window.index_of(cut.centre)])
+    ):
         return None
     saw = f"the peak is {far} px off the origin, which may tilt the phase"
     return Finding(saw, advice="--crop centres it")
@@ -74,9 +78,11 @@ def lost_frames(cut: Cut) -> Finding | None:
 
 
 def background(cut: Cut) -> Finding | None:
-    if (level := faults.background(cut.pixels)) is None:
+    # A root or a logarithm lifts the dark fringes too.
+    if cut.gamma != 1 or (level := faults.background(cut.pixels)) is None:
         return None
     stored = cut.detector.as_stored(np.array(level / cut.detector.exposures))
+    stored = cut.detector.decoder.stored(stored) if cut.detector.decoder else stored
     saw = f"the values rest on a background of about {stored:.3g}, which no object can give"
     return Finding(saw, advice="subtract it with --dark", weight=Weight.WARNING)
 
@@ -113,12 +119,18 @@ def _places(cut: Cut, found: Array) -> str:
 
 BEFORE_BINNING = (
     summed_scan,
-    peak_off_origin,
     hot_pixels,
-    central_spike,
-    black_patch,
     lost_frames,
+    slips.logarithm,
+    slips.amplitudes,
+    slips.undeclared_gamma,
+    black_patch,
+    slips.not_oversampled,
+    central_spike,
+    slips.stray_spot,
     background,
+    slips.off_centre,
+    peak_off_origin,
 )
 AFTER_BINNING = (
     unmeasured_pixels,

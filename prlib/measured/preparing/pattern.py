@@ -3,9 +3,10 @@
 import numbers
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from prlib.measured.findings import Finding, Note, Weight
 from prlib.measured.formats import open_source
 from prlib.measured.formats.source import Source, in_memory
 from prlib.measured.pixels import Why, size
-from prlib.measured.preparing import drawings, framing, inspection, resampling
+from prlib.measured.preparing import drawings, framing, inspection, resampling, scale
+from prlib.measured.preparing.camera import CHANNELS, Camera
 from prlib.measured.preparing.detector import Detector
 from prlib.plumbing import checks
 from prlib.plumbing.files import PathLike
@@ -71,6 +73,11 @@ def load(
     sum: bool = False,
     bin: int | Sequence[int] | None = None,
     flat: Input | None = None,
+    channel: str | None = None,
+    gamma: float | None = None,
+    wavelength: str | None = None,
+    distance: str | None = None,
+    pixel: str | None = None,
 ) -> Pattern:
     """Read a diffraction pattern. Each input is an array, a path, or "path::name of an array".
 
@@ -82,6 +89,10 @@ def load(
     `bin` adds up that many pixels a side of each frame; and `crop` keeps that many of the resulting
     pixels a side. Both may have a number for each axis. They centre on `peak`, a pixel of the file,
     which `crop` finds if it is not given.
+
+    Of a camera's picture, `channel` is read: "red", "green" or "blue", and by default the laser's.
+    Its values are raised to the power `gamma`, or without one decoded as the file declares.
+    `wavelength`, `distance` and `pixel`, with units as in "633nm", give a 2D object its scale.
     """
     checks.choice("origin", origin, (None, "centre", "center", "corner"))
     checks.choice("amplitudes", amplitudes, (None, True, False))
@@ -92,12 +103,15 @@ def load(
         peak = tuple(checks.count("peak", i) for i in np.ravel(peak).tolist())
     if saturation is not None:
         saturation = checks.number("saturation", saturation, 0)
+    camera = Camera(checks.choice("channel", channel, (None, *CHANNELS)), _gamma(gamma))
+    setup = scale.lengths(wavelength=wavelength, distance=distance, pixel=pixel)
     with ExitStack() as stack:
-        source = _opened(data, "data", stack)
-        masks = source.masks + ([] if mask is None else [_opened(mask, "mask", stack)])
-        outline = source.support if support is None else _opened(support, "support", stack)
-        level = _dark(dark, stack)
-        gain = None if flat is None else _flat(flat, source, stack)
+        opened = partial(_opened, stack=stack, camera=camera)
+        source = opened(data, "data")
+        masks = source.masks + ([] if mask is None else [opened(mask, "mask")])
+        outline = source.support if support is None else opened(support, "support")
+        level = _dark(dark, opened)
+        gain = None if flat is None else _flat(opened(flat, "flat"), source)
         inputs = source, *masks, outline, level, gain
         sources = [each for each in inputs if isinstance(each, Source)]
         notes = _described(sources)
@@ -105,10 +119,21 @@ def load(
             raise ValueError(f"{source.name}: there is no mask to invert; give one with --mask")
         amplitudes, note = _kind(source, amplitudes)
         detector = Detector(source, masks, invert_mask, level, saturation, sum, amplitudes, gain)
-        notes += [note, *detector.checked()]
+        detector = detector.but(decoder=camera.decoder("data"), flat_decoder=camera.decoder("flat"))
+        notes += [note, *camera.notes, *detector.checked()]
+        if setup["pixel"] and len(detector.shape) == 3:
+            raise ValueError(
+                f"{source.name}: three lengths cannot scale a volume, whose axes may be skewed; "
+                "leave them out, and apply the scan's geometry with cdiutils, PyNX or cohere"
+            )
         origin = "centre" if origin == "center" else origin
-        cut, note = framing.framed(detector, origin, crop, bin, peak)
-        notes += [note, *findings.run(inspection.BEFORE_BINNING, cut)]
+        cut, framed = framing.framed(detector, origin, crop, bin, peak)
+        detector = cut.detector
+        if decoder := detector.decoder:
+            notes.append(
+                f"The values are decoded from {decoder.encoding.name}, {decoder.encoding.by}."
+            )
+        notes += [*framed, *findings.run(inspection.BEFORE_BINNING, cut), *camera.losses()]
         if max(cut.bins) > 1:
             cut.pixels = resampling.binned(cut.pixels, cut.bins)
             notes.append(f"Binned by {size(cut.bins)}, which gives {size(cut.sides)} pixels.")
@@ -117,6 +142,9 @@ def load(
             notes.append(note)
         values = checks.signal(source.name, detector.as_stored(cut.pixels.signal))
         notes += findings.run(inspection.AFTER_BINNING, cut)
+    step = scale.object_pixel(setup, cut.sides, cut.bins) if setup["pixel"] else None
+    if step:
+        notes.append(f"Scale: a pixel of the object is {' × '.join(map(scale.in_words, step))}.")
 
     found = tuple(note for note in notes if isinstance(note, Finding))
     for finding in found:
@@ -128,7 +156,9 @@ def load(
     settings |= {"amplitudes": amplitudes, "origin": cut.origin, "crop": crop}
     settings |= {"peak": cut.centre if cut.cropped else None}
     settings |= {"dark": level.name if isinstance(level, Source) else level}
-    settings |= {"flat": gain and gain.name}
+    settings |= {"flat": gain and gain.name, "channel": camera.channel, "gamma": camera.gamma}
+    settings |= {"encoding": decoder and decoder.encoding.name, "shift": cut.shift}
+    settings |= {**setup, "object_pixel": step}
     settings |= {"saturation": saturation, "sum": bool(sum), "bin": bin}
     files = tuple(dict.fromkeys(path.resolve() for each in sources for path in each.files))
     why = np.fft.ifftshift(cut.pixels.why)
@@ -145,9 +175,17 @@ def _counts(name: str, given: Any, least: int) -> int | checks.Shape | None:
     return None if given is None else checks.count(name, given, least)
 
 
-def _opened(given: Input, role: str, stack: ExitStack) -> Source:
+def _gamma(given: float | None) -> float | None:
+    if given is not None and not 1 <= checks.number("gamma", given) <= 5:
+        raise ValueError(
+            f"gamma must be from 1 to 5, not {given!r}; give the power that decodes, such as 2.2"
+        )
+    return None if given is None else float(given)
+
+
+def _opened(given: Input, role: str, stack: ExitStack, camera: Camera) -> Source:
     if isinstance(given, str | os.PathLike):
-        source = open_source(given, role, stack)
+        source = open_source(given, role, stack, camera.develop)
         return drawings.outlined(source, role) if role in ("support", "mask") else source
     source = in_memory(f"the {role} array", np.asarray(given))
     if role == "data" and np.ma.is_masked(given):
@@ -155,17 +193,16 @@ def _opened(given: Input, role: str, stack: ExitStack) -> Source:
     return source
 
 
-def _dark(given: Any, stack: ExitStack) -> Source | float | None:
+def _dark(given: Any, opened: Callable[[Input, str], Source]) -> Source | float | None:
     if isinstance(given, str) and not Path(given).exists():
         with suppress(ValueError):
             given = float(given)
     if isinstance(given, numbers.Number):
         return checks.number("dark", given)
-    return None if given is None else _opened(given, "dark", stack)
+    return None if given is None else opened(given, "dark")
 
 
-def _flat(given: Input, data: Source, stack: ExitStack) -> Source:
-    flat = _opened(given, "flat", stack)
+def _flat(flat: Source, data: Source) -> Source:
     if flat.files and (flat.files, flat.key) == (data.files, data.key):
         raise ValueError(
             f"{flat.name}: this is the pattern itself, and no flat field; "

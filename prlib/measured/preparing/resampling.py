@@ -1,10 +1,14 @@
-"""Binning a pattern, and carrying a support over to the cropped or binned grid."""
+"""Binning and shifting a pattern, and carrying a support over to the cropped or binned grid."""
 
 import numpy as np
 
 from prlib.measured.pixels import Pixel, Pixels, Why, Window
 from prlib.plumbing.checks import Shape
 from prlib.problem import Array
+
+TAPS = np.arange(-5, 7)  # the pixels that a value between pixels 0 and 1 is drawn from
+BAND = 0.45  # cycles a pixel: the finest fringes of an object that spans so much of the grid
+DAMPING = 1e-4  # the noise that the interpolation allows for, as a share of the power
 
 
 def window(shape: Shape, centre: Pixel, sides: Shape, bins: Shape, periodic: bool) -> Window:
@@ -35,6 +39,35 @@ def binned(pixels: Pixels, bins: Shape) -> Pixels:
         reasons = np.maximum((why * inside).max(axis=-1), why[..., N // 2])
         pixels = Pixels(np.moveaxis(sums, -1, axis), np.moveaxis(reasons, -1, axis))
     return pixels
+
+
+def shifted(pixels: Pixels, offset: Array, periodic: bool) -> Pixels:
+    """What lies `offset` further on. Beside an unmeasured pixel, a value between is unmeasured."""
+    shape, whole = pixels.values.shape, np.floor(offset).astype(int)
+    between = offset > whole
+    low = np.where(between, whole + TAPS[0], whole)
+    sides = np.where(between, np.add(shape, len(TAPS) - 1), shape)
+    pixels = pixels.cut(Window(shape, tuple(low.tolist()), tuple(sides.tolist()), periodic))
+    for axis in np.flatnonzero(between).tolist():
+        pixels = _interpolated(pixels, axis, offset[axis] - whole[axis])
+    return pixels
+
+
+def _interpolated(pixels: Pixels, axis: int, fraction: float) -> Pixels:
+    """The best linear estimate of a band-limited signal, from the taps that are measured."""
+    values, why = (
+        np.lib.stride_tricks.sliding_window_view(array, len(TAPS), axis)
+        for array in (pixels.signal, pixels.why)
+    )
+    bits = 2 ** np.arange(len(TAPS))
+    codes = sum(bit * (why[..., i] == Why.MEASURED) for i, bit in enumerate(bits))
+    covariance = np.sinc(BAND * (TAPS[:, None] - TAPS)) ** 2 + DAMPING * np.eye(len(TAPS))
+    wanted, weights = np.sinc(BAND * (TAPS - fraction)) ** 2, np.zeros((2 * bits[-1], len(TAPS)))
+    for code in np.unique(codes):
+        used = code & bits > 0
+        weights[code, used] = np.linalg.solve(covariance[np.ix_(used, used)], wanted[used])
+    found = sum(weights[codes, i] * values[..., i] for i in range(len(TAPS)))
+    return Pixels(np.maximum(found, 0), why[..., np.isin(TAPS, (0, 1))].max(axis=-1))
 
 
 def coarsened(support: Array, shape: Shape, bins: Shape) -> Array:

@@ -10,9 +10,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from prlib import plots
 from prlib.measured.pixels import Why, tally
+from prlib.measured.preparing import scale
 from prlib.measured.reporting.result import Result
 from prlib.measured.solving.alignment import to_middle
 from prlib.problem import Array
@@ -96,7 +98,21 @@ def _images(axes: Array, result: Result) -> None:
         plots.magnitude(middle, np.abs(part), f"amplitude ({size} px)", "of the maximum", **look)
         plots.phase(right, part, "phase", origin="upper")
         plots.phase_bar(right)
+        if step := result.settings.get("object_pixel"):
+            for ax in (middle, right):
+                _scale_bar(ax, step, part.shape[1])
     _legend(axes[0, 0].figure, reasons)
+
+
+def _scale_bar(ax: Axes, step: tuple[float, float], columns: int) -> None:
+    """A round length of up to half the width, on a picture that is stretched to true shape."""
+    most = columns * step[1] / 2
+    decade = 10 ** np.floor(np.log10(most))
+    length = decade * max(n for n in (1, 2, 5) if n == 1 or n * decade <= most)
+    look = {"frameon": False, "bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes}
+    bar = length / step[1], scale.in_words(length), "upper center"
+    ax.add_artist(AnchoredSizeBar(ax.transData, *bar, size_vertical=columns / 100, sep=3, **look))
+    ax.set_aspect(step[0] / step[1])
 
 
 def _mark(ax: Axes, why: Array) -> None:
