@@ -95,7 +95,9 @@ def test_a_stray_spot_is_named_and_never_centred_on(name, height):
     y, x = np.indices(f.shape)
     spot = 1e5 * height * np.exp(-((y - 9) ** 2 + (x - f.shape[1] + 12) ** 2) / 6)
     values = counted(f, 1e5) + np.rint(spot)
-    assert named(values)[-1] == "stray_spot"
+    assert named(values)[-1] == named(values, origin="centre")[-1] == "stray_spot"
+    assert np.fft.fftshift(measured.load(values).missing)[spot > 10].all()
+    assert not measured.load(values, origin="centre").missing.any()
     clean, cropped = (measured.load(each, crop=32) for each in (counted(f, 1e5), values))
     assert np.array_equal(cropped.amplitudes, clean.amplitudes)
     assert named(values, crop=32) == ["two_peaks"] * (height > 1)

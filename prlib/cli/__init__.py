@@ -64,7 +64,7 @@ def run_calibrate(arguments: Arguments) -> None:
     """Set the verdict of `prlib reconstruct` beside the truth, on simulated data."""
     from prlib.cli import calibrate
 
-    calibrate.run(arguments.out, arguments.runs, arguments.workers)
+    calibrate.run(arguments.out, arguments.runs, arguments.workers, arguments.table)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -125,6 +125,8 @@ def parser() -> argparse.ArgumentParser:
     add = command(run_calibrate, "calibrate").add_argument
     add("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")
     add("--runs", type=_positive, metavar="N", help="only the first N of each table")
+    tables = ["challenges", "judges", "calibration"]
+    add("--table", action="append", choices=tables, default=[], help="default: all three")
     add("--workers", type=_positive, metavar="N", help="default: all that memory allows")
     return top
 

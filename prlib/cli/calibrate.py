@@ -1,32 +1,58 @@
 """`prlib calibrate`: rerun the simulations that judge `prlib reconstruct`."""
 
 import csv
+import json
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from prlib.lab import calibration, challenges
+from prlib.lab import calibration
 from prlib.plumbing import parallel, progress
 from prlib.plumbing.files import replacing
 
 
-def run(out: Path, runs: int | None, workers: int | None) -> None:
-    """Write a table of the challenges and one of the runs, each cut to the first `runs`."""
-    for name, judged in {
-        "challenges": challenges.JUDGED,
-        "calibration": calibration.JUDGED,
-    }.items():
-        numbers, rows = judged[:runs], []
-        job = partial(calibration.row, name == "challenges")
-        # Opened first, so that a folder that takes no files does not cost the runs.
+def run(out: Path, runs: int | None, workers: int | None, tables: Sequence[str] = ()) -> None:
+    """Write these tables, or all, each cut to the first `runs`.
+
+    Until all are written, each finished run is kept in a journal, from which a rerun goes on.
+    """
+    out.mkdir(parents=True, exist_ok=True)
+    journals = {name: out / f"{name}.unfinished" for name in tables or calibration.TABLES}
+    for name, journal in journals.items():
+        rows = _rows(name, calibration.TABLES[name][1][:runs], journal, workers)
         with (
             replacing(out / f"{name}.csv") as path,
             path.open("w", encoding="utf-8", newline="") as file,
-            progress.progress_bar(len(numbers), name, "run") as bar,
         ):
-            for row in parallel.as_finished(job, numbers, workers, None):
-                rows.append(row)
-                bar.update()
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
-            writer.writerows(sorted(rows, key=lambda row: row["k"]))
+            writer.writerows(rows)
         print(f"{out / name}.csv\n\n{calibration.table(rows)}\n")
+        if "fault" in rows[0]:
+            print(f"{calibration.causes(rows)}\n")
+    for journal in journals.values():
+        journal.unlink()
+
+
+def _rows(
+    name: str, numbers: Sequence[int], journal: Path, workers: int | None
+) -> list[dict[str, Any]]:
+    rows = {}
+    # Opened first, so that a folder that takes no files does not cost the runs.
+    with journal.open("a+", encoding="utf-8") as file:
+        file.seek(0)
+        for line in file.read().splitlines():
+            with suppress(ValueError):  # a crash may have cut a line short
+                row = json.loads(line)
+                rows[row["k"]] = row
+        if rows:
+            print(f"Going on from the {len(rows)} runs in {journal}; delete it to start afresh.")
+        left = [k for k in numbers if k not in rows]
+        with progress.progress_bar(len(left), name, "run") as bar:
+            for row in parallel.as_finished(partial(calibration.row, name), left, workers, None):
+                print(f"\n{json.dumps(row)}", end="", file=file, flush=True)
+                rows[row["k"]] = row
+                bar.update()
+    return [rows[k] for k in numbers]

@@ -166,11 +166,10 @@ def _surroundings(pixels: Pixels, pixel: Pixel) -> float:
     return float(values.sum() / max(values.size, 1))
 
 
-def most_symmetric(pixels: Pixels, finely: bool = False) -> tuple[Array, float]:
+def most_symmetric(pixels: Pixels) -> tuple[Array, float]:
     """The point c, to half a pixel, at which A(x) and A(2c − x) correlate best, and how well.
 
     Only pairs of measured pixels count. Each sum over them, for every c, is one convolution.
-    With `finely`, c is the summit of a parabola through the correlations around that point.
     """
     signal = np.maximum(pixels.signal, 0)
     A = np.sqrt(signal / (signal.max() or 1))
@@ -184,14 +183,4 @@ def most_symmetric(pixels: Pixels, finely: bool = False) -> tuple[Array, float]:
     enough = (total > OVERLAP * A.sum()) & (variance > 1e-9)
     correlation = np.where(enough, (products - chance) / np.maximum(variance, 1e-9), -1)
     best = highest(correlation)
-    near = correlation[around(best)]
-    step = _summit(near) if finely and near.size == 3**A.ndim and near.min() > -1 else 0
-    return (np.array(best) + step) / 2, float(correlation[best])
-
-
-def _summit(values: Array) -> Array:
-    """How far from the middle of three values a side the top of their parabola lies."""
-    middle, axes = (1,) * values.ndim, range(values.ndim)
-    slopes = [np.gradient(values, axis=i, edge_order=2) for i in axes]
-    curvature = [[np.gradient(slope, axis=i)[middle] for i in axes] for slope in slopes]
-    return -np.linalg.lstsq(curvature, [slope[middle] for slope in slopes])[0].clip(-1, 1)
+    return np.array(best) / 2, float(correlation[best])

@@ -80,17 +80,19 @@ def _unrelated(pixels: Pixels) -> bool:
 
 def stray_spot(cut: Cut) -> Finding | None:
     axis, origin = cut.detector.axis, cut.window.index_of(cut.centre)
-    if (spot := strays.far_spot(cut.pixels, axis, origin)) is None:
+    if (covered := strays.far_spot(cut.pixels, axis, origin)) is None:
         return None
-    place = cut.detector.in_frame(cut.window.place(spot))
+    place = cut.detector.in_frame(cut.window.place(highest(cut.pixels.signal * covered)))
     saw = f"a stray spot at {place} has no fringes, and nothing like it lies across the pattern"
-    advice = "if it is a reflection or another grain, leave it out with --mask or --crop"
-    return Finding(saw, advice=advice, weight=Weight.WARNING)
+    if cut.told:
+        advice = "if it is a reflection or another grain, leave it out with --mask"
+        return Finding(saw, advice=advice, weight=Weight.WARNING)
+    cut.pixels = cut.pixels.without(covered, Why.MASKED)
+    return Finding(saw, "it is left out", "--origin or --peak keeps it", Weight.WARNING)
 
 
 SYMMETRIC = 0.9  # the correlation with its inversion, below which a pattern is not looked into
 MIRRORED = 30  # times less asymmetry must be left about the new origin than about the old
-NEAREST = 0.25  # pixels: a smaller offset hardly tilts the phase
 SNAP = 0.03  # pixels from a whole or a half one, within which the offset is taken as such
 FARTHEST = 0.15  # of the side: further out, too little has a mirror image
 LOPSIDED = 0.002  # the most asymmetry that may be left: a little strain gives more
@@ -101,20 +103,19 @@ def off_centre(cut: Cut) -> Finding | None:
     if cut.told:
         return None
     core = cut.core
-    offset, correlation = _offset(core)
-    far = np.abs(offset)
-    if (
-        correlation < SYMMETRIC
-        or far.max() < NEAREST
-        or (far > FARTHEST * np.array(core.values.shape)).any()
-    ):
+    start, correlation = _offset(core)
+    too_far = (np.abs(start) > FARTHEST * np.array(core.values.shape)).any()
+    if correlation < SYMMETRIC or too_far or not start.any():
         return None
-    # A parabola is truest where the summit lies on a pixel.
-    offset += _offset(resampling.shifted(core, offset, periodic=False))[0]
-    halves = np.rint(2 * offset) / 2
-    offset = np.where(np.abs(offset - halves) < SNAP, halves, offset).round(2) + 0.0
-    left = abs(_asymmetry(resampling.shifted(core, offset, periodic=False)))
-    if not left < min(_asymmetry(core) / MIRRORED, LOPSIDED):
+
+    def left(offset: Array) -> float:
+        return abs(_asymmetry(resampling.shifted(core, offset, periodic=False)))
+
+    simplex = start + np.vstack([0 * start, 0.2 * np.eye(len(start))])
+    options = {"initial_simplex": simplex, "xatol": SNAP / 2, "maxfev": 25 * len(start)}
+    offset = scipy.optimize.minimize(left, start, method="Nelder-Mead", options=options).x
+    offset = np.where(np.abs(offset - start) < SNAP, start, offset.round(2)) + 0.0
+    if not left(offset) < min(_asymmetry(core) / MIRRORED, LOPSIDED):
         return None
     cut.pixels = resampling.shifted(cut.pixels, offset, cut.window.periodic)
     cut.shift = tuple(offset.tolist())
@@ -124,11 +125,11 @@ def off_centre(cut: Cut) -> Finding | None:
 
 
 def _offset(pixels: Pixels) -> tuple[Array, float]:
-    """How far from their middle the pixels are most symmetric, and their correlation there."""
+    """How far from their middle the pixels are most symmetric, to a half, and how well."""
     shape = np.array(pixels.values.shape)
     sides = np.clip(shape * 2 // 5, np.minimum(shape, 17), 99)  # more would take too much memory
     window = Window.about(tuple(shape), tuple(shape // 2), sides.tolist(), periodic=False)
-    middle, correlation = centring.most_symmetric(pixels.cut(window), finely=True)
+    middle, correlation = centring.most_symmetric(pixels.cut(window))
     return middle - sides // 2, correlation
 
 

@@ -14,6 +14,7 @@ REACH = 48  # pixels from a spot that are looked at
 EDGE = 2.2  # times the radius at a quarter of the height: there a Gaussian is down to a thousandth
 BARE, AROUND = 10, 0.7  # a spot is so many times brighter than this share of what lies around it
 PHOTONS = 30  # the fewest in a spot's brightest pixel
+MARGIN = 1.4  # times that radius is left out, as the pattern beneath may be fainter still
 RICHER = 2  # times more light lies around the pattern's peak than around a spot
 UNMATCHED = 4  # times fainter than a spot is all else that lies as far out
 
@@ -54,8 +55,8 @@ def other_peak(read: Reader, shape: Shape, top: Pixel, axis: int) -> tuple[Pixel
     return (peak, without_spot) if rich > RICHER * faint else None
 
 
-def far_spot(pixels: Pixels, axis: int, origin: Pixel) -> Pixel | None:
-    """A stray spot in a pattern with this origin."""
+def far_spot(pixels: Pixels, axis: int, origin: Pixel) -> Array | None:
+    """The pixels that a stray spot covers, in every frame of a pattern with this origin."""
     signal = pixels.signal
     if signal.ndim < 2:
         return None
@@ -73,7 +74,8 @@ def far_spot(pixels: Pixels, axis: int, origin: Pixel) -> Pixel | None:
     others = (out > 0.8 * out[spot]) & (_distances(image.shape, spot) > radius)
     if not light[spot] > UNMATCHED * light[others].max(initial=0):
         return None
-    return spot if signal.ndim == 2 else (*spot[:axis], 0, *spot[axis:])
+    covered = _distances(image.shape, spot) <= MARGIN * radius
+    return covered if signal.ndim == 2 else np.expand_dims(covered, axis)
 
 
 def _radius(image: Array, spot: Pixel) -> int | None:
