@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from prlib import metrics
+from prlib.ours import settling
 from prlib.ours.recommended import or_recommended
 from prlib.plumbing import checks, console, fingerprint, parallel
 from prlib.plumbing.files import PathLike
 from prlib.plumbing.store import Store, Trial
 from prlib.problem import Array, Problem
-from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver, checked
+from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver, checked, reconstruct
 from prlib.schedule import Step
 
 THRESHOLD = 0.05  # degrees: the paper's φ_Converged
@@ -27,7 +29,8 @@ class Study:
 
     `first_success` is the step of success, counted from 1, or 0 for never. The final measures
     are those of the step where the trial stopped, and NaN if it diverged. With `keep="best"`
-    they are those of its best step. `files` are the files of a store that hold these trials.
+    they are those of its best step, and with a `finish` φ and ε are taken after it. `files` are
+    the files of a store that hold these trials.
     """
 
     step: Step
@@ -115,6 +118,7 @@ def run_trial(
     align: bool = False,
     keep: str = "last",
     measure_on: str = "estimate",
+    finish: Step | str | None = None,
 ) -> Trial:
     """Trial k, up to its success, its divergence or its last step."""
     solver = Solver(problem, seed=(seed, k), precision=precision, keep=keep, measure_on=measure_on)
@@ -127,7 +131,21 @@ def run_trial(
             break
     if diverged and not measures.diverged:  # an earlier step stands, however long it runs on
         done = steps
-    return Trial(k, done, done if measures.phi < threshold else 0, *map(rounded, measures[:3]))
+    success = done if measures.phi < threshold else 0
+    if finish is not None and not measures.diverged:
+        f = finished(problem, solver.estimate, finish, (seed, k), precision)
+        phi = (metrics.aligned_phi if align else metrics.phi)(f, np.asarray(problem.truth))
+        measures = measures._replace(phi=phi, epsilon=metrics.epsilon(f, problem))
+    return Trial(k, done, success, *map(rounded, measures[:3]))
+
+
+def finished(
+    problem: Problem, estimate: Array, finish: Step | str, seed: tuple[int, int], precision: str
+) -> Array:
+    """The estimate after `finish`, which is a step or "settle"."""
+    if isinstance(finish, str):
+        return settling.settle(problem, estimate)
+    return reconstruct(problem, finish, start=estimate, seed=seed, precision=precision).estimate
 
 
 def rounded(value: float) -> float:
@@ -151,6 +169,7 @@ def run_trials(
     progress: bool = True,
     keep: str = "last",
     measure_on: str = "estimate",
+    finish: Step | str | None = None,
 ) -> Study:
     """Reconstruct from `trials` random starts. A trial stops once φ < `threshold` degrees.
 
@@ -160,6 +179,8 @@ def run_trials(
     With `align`, a shifted or twinned estimate counts as the object. With `keep="best"`, a trial
     is read out at its step with the lowest ε so far, whatever its schedule. With
     `measure_on="iterate"`, φ and success are those of the iterate, and not of the estimate.
+    A `finish`, which is "settle" or a step, runs once from the estimate of each stopped trial.
+    It changes the final φ and ε, but success stays that of the search.
     """
     if checked(problem).truth is None:
         raise ValueError("trials are scored against the truth; give Problem(..., truth=f)")
@@ -167,7 +188,7 @@ def run_trials(
     steps, trials = checks.count("steps", steps, 1), checks.count("trials", trials, 1)
     if workers is not None:
         checks.count("workers", workers, 1)
-    options = {
+    options: dict[str, Any] = {
         "seed": seed,
         "threshold": checks.number("threshold", threshold, 0),
         "precision": checks.choice("precision", precision, PRECISIONS),
@@ -179,16 +200,29 @@ def run_trials(
         options["keep"] = keep
     if checks.choice("measure_on", measure_on, MEASURED_ON) == "iterate":
         options["measure_on"] = measure_on
-    stores = open_stores(store, problem, step, options)
+    if finish is not None and measure_on == "iterate":
+        raise ValueError('a finish works on the estimate; leave out measure_on="iterate"')
+    stores = open_stores(store, problem, step, options | _finish_settings(problem, finish))
 
     done = answering([trial for kept in stores for trial in kept.read()], steps)
     lacking = [k for k in range(trials) if k not in done]
-    job = partial(run_trial, problem, step, steps=steps, **options)  # type: ignore[arg-type]
+    job = partial(run_trial, problem, step, steps=steps, finish=finish, **options)
     label = str(step) if progress else None
     new = run_and_store(partial(_listed, job), lacking, problem, stores, workers, scheduler, label)
     done |= {trial.trial: trial for trial in new}
     files = tuple(path for kept in stores for path in kept.paths())
     return as_study(step, steps, [done[k] for k in range(trials)], files)
+
+
+def _finish_settings(problem: Problem, finish: Step | str | None) -> dict[str, str]:
+    """What keeps the trials of each finish apart in a store."""
+    if finish is None:
+        return {}
+    if isinstance(finish, Step) and finish.iterations:
+        return {"finish": fingerprint.settings(problem, finish)["step"]}
+    if isinstance(finish, str) and finish == "settle":
+        return {"finish": f"settle(iterations={settling.ITERATIONS})"}
+    raise ValueError(f'finish must be "settle" or a step, as in ER(100), not {finish!r}')
 
 
 def open_stores(
@@ -223,9 +257,9 @@ def run_and_store(
     new = []
     with (
         progress_bar(len(numbers), label or "", "trial", label is not None) as bar,
-        closing(parallel.as_finished(job, numbers, workers, scheduler)) as finished,
+        closing(parallel.as_finished(job, numbers, workers, scheduler)) as ended,
     ):
-        for rows in finished:
+        for rows in ended:
             if stores:
                 stores[0].add(rows)
             new += rows

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from prlib import ER, HIO, RECOMMENDED, specimens
+from prlib import ER, HIO, RECOMMENDED, objects, specimens
 from prlib.lab import ROOT, STORED_TRIALS, paper
 from prlib.lab.bench import Bench
-from prlib.lab.controls import EvenHIO, Switch
+from prlib.lab.controls import EvenHIO, Switch, noise_floor
 from prlib.lab.hearing import BETA, ONE, TWO, Hearing
 from prlib.lab.intervals import bootstrap, ratio_of_sums
 from prlib.lab.paper import REAL
@@ -178,10 +178,35 @@ def of_the_default(heard):
     yield f"a 95% interval of {ratio.low:.2f} to {ratio.high:.2f} over objects"
 
 
+def of_the_noise(heard):
+    def phi(problem, step, steps, trials, finish="settle"):
+        options = {"align": True, "keep": "best", "finish": finish}
+        return study(heard, problem, step, steps, trials, **options).phi_quartiles()[1]
+
+    new, old, pure = HIO(130, nu=0.5) + ER(10), HIO(130) + ER(10), HIO(140, 0.5)
+    two = specimens.measured(objects.phase_object_2(128), 1e7)
+    yield f"10⁷ photons, O_R's best step is {phi(two, new, 30, 50, None):.1f}° from the truth"
+    yield f"and that of HIO+ER {phi(two, old, 30, 50, None):.1f}°"
+    (both,) = {f"{phi(two, step, 30, 20):.1f}" for step in (new, old)}
+    yield f"both are at {both}°, where the best fit near the truth is at {noise_floor(two):.1f}°"
+
+    trials, hard = 7, [specimens.hard_object(k) for k in specimens.HARD]
+    noisy = [[specimens.measured(f, photons) for f in hard] for photons in (1e7, 1e8, 1e9)]
+    ours, *rivals = (
+        stats.gmean([[phi(p, step, 20, trials) for p in row] for row in noisy], axis=1)
+        for step in (new, old, pure)
+    )
+    yield f"ends {listed(f'{r:.2f}' for r in ours / rivals[0])} times as far from the truth"
+    yield "with 10⁷, 10⁸ and 10⁹ photons"
+    yield f"ends {listed(f'{r:.1f}' for r in ours / rivals[1])} times as far as settled pure HIO"
+    yield f"with {trials} trials an object"
+
+
 def in_the_article(heard):
     for part in (of_the_papers_figures, of_the_failures, of_the_control, of_the_bursts):
         yield from part(heard)
     yield from of_the_default(heard)
+    yield from of_the_noise(heard)
     yield f"Against pure HIO the ratio is {default_over(heard, HIO(140, 0.5))[0].value:.2f}"
     yield from of_the_readings(heard)
 

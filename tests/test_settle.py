@@ -5,8 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prlib import Polish, Problem, metrics, objects, reconstruct, settle, specimens
+from prlib import (
+    ER,
+    HIO,
+    Polish,
+    Problem,
+    metrics,
+    objects,
+    reconstruct,
+    run_trials,
+    settle,
+    specimens,
+)
 from prlib.engine import Engine
+from prlib.lab.controls import noise_floor
 from prlib.ours.settling import FEWEST, ITERATIONS, settled
 
 NOISY = specimens.measured(objects.phase_object_2(48), photons=1e6)
@@ -18,17 +30,13 @@ def rough(f, share, seed=0):
     return (f + real + 1j * imaginary).astype(np.complex64)
 
 
-def floor(problem):
-    return reconstruct(problem, Polish(100, stride=1), start=problem.truth).phi[0]
-
-
 def test_it_comes_nearer_to_the_floor_than_a_polish_of_the_same_cost():
     problem = specimens.measured(specimens.design_object(21), photons=1e7)
     starts = [reconstruct(problem, steps=20, seed=seed).estimate for seed in range(5)]
     ours = np.median([metrics.phi(settle(problem, f), problem.truth) for f in starts])
     polish = Polish(ITERATIONS, stride=1)
     dull = np.median([reconstruct(problem, polish, start=f).phi[0] for f in starts])
-    assert ours < 1.2 * floor(problem) < dull
+    assert ours < 1.2 * noise_floor(problem) < dull
 
 
 @pytest.mark.parametrize(
@@ -47,7 +55,7 @@ def test_it_reaches_the_floor_with_masks_and_constraints(f, constraint):
     amplitudes = specimens.measured(f, photons=1e7).amplitudes
     problem = Problem(amplitudes, f != 0, missing, f, constraint=constraint)
     result = settle(problem, rough(f, 0.2))
-    assert metrics.phi(result, f) < 1.2 * floor(problem)
+    assert metrics.phi(result, f) < 1.2 * noise_floor(problem)
     assert not result[f == 0].any()
     assert constraint is None or not result.imag.any()
     assert constraint != "positive" or result.real.min() >= 0
@@ -97,3 +105,45 @@ def test_it_never_sees_the_truth():
 def test_bad_input_is_refused(problem, estimate, options, message):
     with pytest.raises(ValueError, match=message):
         settle(problem, estimate, **options)
+
+
+def test_the_floor_falls_as_the_root_of_the_photons_and_needs_a_truth(small):
+    few, many = (noise_floor(specimens.measured(small.truth, n)) for n in (1e6, 1e8))
+    assert 8 < few / many < 12
+    with pytest.raises(ValueError, match="truth"):
+        noise_floor(Problem(small.amplitudes, small.support))
+
+
+def test_trials_end_with_their_finish_and_the_store_keeps_the_finishes_apart(tmp_path):
+    step, options = HIO(30, nu=0.5), {"steps": 4, "keep": "best"}
+    best = reconstruct(NOISY, step, seed=(0, 1), **options).estimate
+    expected = {
+        None: best,
+        "settle": settle(NOISY, best),
+        ER(5): reconstruct(NOISY, ER(5), start=best).estimate,
+        ER(50): reconstruct(NOISY, ER(50), start=best).estimate,
+    }
+    for finish, f in [*expected.items()] * 2:  # the second time from the store
+        study = run_trials(
+            NOISY, step, trials=2, workers=1, store=tmp_path, finish=finish, **options
+        )
+        assert study.final_phi[1] == pytest.approx(metrics.phi(f, NOISY.truth), rel=1e-4)
+        assert study.final_epsilon[1] == pytest.approx(metrics.epsilon(f, NOISY), rel=1e-4)
+    assert len(list(tmp_path.glob("*.csv"))) == len(expected)
+
+
+def test_a_finish_neither_makes_a_success_nor_revives_a_diverged_trial(small):
+    options = {"steps": 1, "trials": 3, "workers": 1, "finish": "settle"}
+    study = run_trials(small, HIO(2), **options)
+    assert study.final_phi.min() < 0.05 and not study.solved
+    assert np.isnan(run_trials(small, HIO(500, relaxation=9), **options).final_phi).all()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"finish": f} for f in ("polish", True, ER(0), settle)]
+    + [{"finish": "settle", "measure_on": "iterate"}],
+)
+def test_an_unusable_finish_is_refused(options):
+    with pytest.raises(ValueError, match="finish"):
+        run_trials(NOISY, steps=1, trials=1, **options)

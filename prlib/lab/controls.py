@@ -1,4 +1,7 @@
-"""Duller things than O_R that might explain its success: restarts, other orders of λ, and noise."""
+"""Duller things than O_R that might explain its success: restarts, other orders of λ, and noise.
+
+The noise floor is here too, as the yardstick for any method on noisy data.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +14,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from prlib.algorithms import ER, HIO
-from prlib.metrics import Measures
+from prlib.metrics import Measures, phi
+from prlib.ours.polish import Polish
 from prlib.ours.recommended import PROGRESS
 from prlib.plumbing import checks
-from prlib.problem import Array
+from prlib.problem import Array, Problem
+from prlib.reconstruction import reconstruct
 from prlib.schedule import Block, Plan, Steered, Step, Stretch
 
 if TYPE_CHECKING:
@@ -167,3 +172,11 @@ def relaxations(blocks: tuple[Block, ...], shape: tuple[int, ...], seed: tuple[i
     rng = np.random.default_rng(seed)
     rng.uniform(size=shape)  # the trial's first draws are its random phases
     return np.array([block.draw(rng) for block in blocks for _ in range(block.n)], float)
+
+
+def noise_floor(problem: Problem) -> float:
+    """φ at the minimum of ε that lies nearest to the truth: where a polish from the truth ends."""
+    if problem.truth is None:
+        raise ValueError("the floor is measured from the truth; give Problem(..., truth=f)")
+    rested = reconstruct(problem, Polish(100, stride=1), start=problem.truth)
+    return phi(rested.estimate, problem.truth)

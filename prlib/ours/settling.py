@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from prlib.engine import Engine
 
 # All were chosen at 10⁷ photons, on the objects of `specimens.TUNING`, object 2 and the stand-in.
+# A store knows the finish by ITERATIONS alone: after any other change, renew its settled trials.
 ITERATIONS = 700  # of two transforms each, the polishes included: as many as in five steps
 BETA = 0.8
 LEAK = (0.002, 0.04)  # γ at the first iteration and at the last
