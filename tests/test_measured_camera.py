@@ -163,6 +163,18 @@ def test_a_mosaic_is_divided_out(name, filters, crop, saturation):
     assert metrics.phi(pattern.amplitudes, clean.amplitudes * ~pattern.missing) < 3
 
 
+@pytest.mark.parametrize("exposure", [3000, 20_000])
+def test_a_raw_frame_with_broad_fringes_a_pedestal_and_a_clipped_peak(exposure):
+    light, random = intensities(np.pad(LETTER, 200), 1), np.random.default_rng(0)
+    y, x = np.indices(light.shape) % 2
+    raw = random.poisson(exposure * light * np.array([[1, 0.15], [0.15, 0.03]])[y, x])
+    raw = np.minimum(raw + np.rint(random.normal(64, 2, raw.shape)), 4095).astype("u2")
+    pattern = measured.load(raw, dark=64, bin=3, crop=32)
+    assert "mosaic" in [finding.check for finding in pattern.findings]
+    clean = measured.load(light, bin=3, crop=32).amplitudes
+    assert metrics.phi(pattern.amplitudes, clean * ~pattern.missing) < 6
+
+
 def test_the_scale_follows_the_width_of_the_pattern():
     def step(**options):
         return measured.load(LIGHT, **SETUP, **options).settings["object_pixel"]

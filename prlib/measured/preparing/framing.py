@@ -45,8 +45,13 @@ class Cut:
     @property
     def core(self) -> Pixels:
         """The pixels about the centre, which is their middle."""
-        shape, centre = self.window.sides, self.window.index_of(self.centre)
-        return self.pixels.cut(_core(shape, centre))
+        return self.pixels.cut(_core(self.window.sides, self.window.index_of(self.centre)))
+
+    @property
+    def binned_core(self) -> Pixels:
+        """The same on the final grid, where the noise is less."""
+        middle = tuple(n // 2 for n in self.sides)
+        return resampling.binned(self.pixels, self.bins).cut(_core(self.sides, middle))
 
     @cached_property
     def gamma(self) -> float:

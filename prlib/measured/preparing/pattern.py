@@ -124,7 +124,7 @@ def load(
         if setup["pixel"] and len(detector.shape) == 3:
             raise ValueError(
                 f"{source.name}: three lengths cannot scale a volume, whose axes may be skewed; "
-                "leave them out, and apply the scan's geometry with cdiutils, PyNX or cohere"
+                "leave them out, and apply the scan's geometry with cdiutils or bcdi"
             )
         origin = "centre" if origin == "center" else origin
         cut, framed = framing.framed(detector, origin, crop, bin, peak)

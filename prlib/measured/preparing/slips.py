@@ -102,10 +102,10 @@ def off_centre(cut: Cut) -> Finding | None:
     """A real object's pattern is symmetric, and so shows its origin to a fraction of a pixel."""
     if cut.told:
         return None
-    core = cut.core
+    core, bins = cut.binned_core, np.array(cut.bins)
     start, correlation = _offset(core)
     too_far = (np.abs(start) > FARTHEST * np.array(core.values.shape)).any()
-    if correlation < SYMMETRIC or too_far or not start.any():
+    if correlation < SYMMETRIC or too_far or not (start.any() or bins.max() > 1):
         return None
 
     def left(offset: Array) -> float:
@@ -114,8 +114,10 @@ def off_centre(cut: Cut) -> Finding | None:
     simplex = start + np.vstack([0 * start, 0.2 * np.eye(len(start))])
     options = {"initial_simplex": simplex, "xatol": SNAP / 2, "maxfev": 25 * len(start)}
     offset = scipy.optimize.minimize(left, start, method="Nelder-Mead", options=options).x
-    offset = np.where(np.abs(offset - start) < SNAP, start, offset.round(2)) + 0.0
-    if not left(offset) < min(_asymmetry(core) / MIRRORED, LOPSIDED):
+    offset, halves = (offset * bins).round(2), np.rint(2 * offset * bins) / 2
+    offset = np.where(np.abs(offset - halves) < SNAP, halves, offset) + 0.0
+    allowed = min(_asymmetry(core) / MIRRORED, LOPSIDED)
+    if not (halves.any() and left(offset / bins) < allowed):
         return None
     cut.pixels = resampling.shifted(cut.pixels, offset, cut.window.periodic)
     cut.shift = tuple(offset.tolist())

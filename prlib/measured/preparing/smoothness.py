@@ -32,9 +32,9 @@ def patches(pixels: Pixels, side: int) -> tuple[Array, ...] | None:
 
     The pixels have three axes, of which the first counts the frames.
     """
-    square = (1, side, side)
-    whole = scipy.ndimage.minimum_filter(pixels.measured, square, mode="constant")
-    light = scipy.ndimage.uniform_filter(pixels.signal, square)[whole]
+    whole = scipy.ndimage.minimum_filter(pixels.measured, (1, side, side), mode="constant")
+    # An even side favours no colour of a mosaic.
+    light = scipy.ndimage.uniform_filter(pixels.signal, (1, side + 1, side + 1))[whole]
     fewest, most = np.multiply(PER_PIXEL, side**2)
     if np.count_nonzero(light > 0) < fewest:
         return None
