@@ -117,7 +117,8 @@ def is_linear(stored: Pixels, decoder: Decoder) -> bool:
     top = decoded.signal.max()
     highest = stored.signal.max()
     undo = [lambda light: decoder.stored(light * top) / highest]
-    return bool(smoothness.improvements(decoded, 0, undo)[0] < CLEARLY)
+    better = smoothness.improvements(decoded, 0, undo)[0] < CLEARLY
+    return bool(better and smoothness.gamma(stored, 0) == 1)
 
 
 # The limits below were set on simulated frames, and `test_measured_camera.py` tries them.

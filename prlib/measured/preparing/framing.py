@@ -130,8 +130,8 @@ def _corrected(detector: Detector, read: Reader, top: Pixel) -> tuple[Detector, 
     if len(detector.shape) != 2:
         return None
     window, decoder = _core(detector.shape, top), detector.decoder
-    # Many programs mark whatever they save as encoded, even counts.
-    if decoder and not decoder.given:
+    # Programs mark whatever they save as encoded, even counts. In 8 bits that is hard to tell.
+    if decoder and not decoder.given and decoder.white != 255:
         plain = detector.but(decoder=None, flat_decoder=None)
         if camera.is_linear(plain.read(window), decoder):
             saw = f"the values are linear, although they are marked as {decoder.encoding.name}"
