@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,9 @@ from prlib.ours.recommended import RECOMMENDED, or_recommended
 from prlib.plumbing import checks, console
 from prlib.problem import Array, Problem
 from prlib.schedule import Plan, Step, Stretch
+
+if TYPE_CHECKING:
+    from prlib.engine import Engine
 
 Seed = int | tuple[int, int] | None
 PRECISIONS = ("single", "double")
@@ -42,14 +46,14 @@ class Solver:
         keep: str | None = None,
         measure_on: str = "estimate",
     ) -> None:
-        from prlib.engine import Engine  # Numba is slow to import, so wait until it is needed
-
         for part in seed if isinstance(seed, tuple) else () if seed is None else (seed,):
             checks.count("seed", part)
         self.norm = norm if norm == np.inf else checks.number("norm", norm, 1)
         self.keep = checks.choice("keep", keep, (*KEEPS, None))
         self._on_iterate = checks.choice("measure_on", measure_on, MEASURED_ON) == "iterate"
-        self.engine = Engine(checked(problem), checks.choice("precision", precision, PRECISIONS))
+        self.engine = self._built(
+            checked(problem), checks.choice("precision", precision, PRECISIONS)
+        )
         self.rng = np.random.default_rng(seed)
         self._truth = None if problem.truth is None else self.engine.spectrum(problem.truth)
         if start is None:
@@ -60,6 +64,11 @@ class Solver:
         self._plan: Plan | None = None
         self.measures = Measures(np.nan, np.nan, np.nan, np.nan)  # those taken of `estimate`
         self._best: tuple[Array, Measures] | None = None
+
+    def _built(self, problem: Problem, precision: str) -> Engine:
+        from prlib.engine import Engine  # Numba is slow to import, so wait until it is needed
+
+        return Engine(problem, precision)
 
     @property
     def iterate(self) -> Array:

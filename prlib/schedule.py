@@ -133,11 +133,11 @@ class Block(Step):
     def advance(self, engine: Engine, F: Array, n: int, rng: np.random.Generator) -> None:
         """Run `n` iterations on the engine's spectrum F, in place."""
         P_S, P_A = engine.on_objects(engine.P_S), engine.on_objects(engine.P_A)
-        f = engine.object(F)
+        f, shape = engine.object(F), engine.problem.shape
         for _ in range(n):
             f = self.update(f, P_S, P_A, self.draw(rng))
-            if np.shape(f) != F.shape:
-                raise ValueError(f"{self} must return the next iterate, of shape {F.shape}")
+            if np.shape(f) != shape:
+                raise ValueError(f"{self} must return the next iterate, of shape {shape}")
         F[...] = engine.spectrum(f)
 
     def estimate(self, engine: Engine, F: Array) -> Array:

@@ -11,7 +11,7 @@ import prlib
 
 PACKAGE = Path(prlib.__file__).parent
 # Each part of `measured` may import only those before it.
-SHARED = ["pixels", "findings", "budget", "simulation"]
+SHARED = ["pixels", "findings", "budget", "instrument", "simulation"]
 ORDER = [*SHARED, "formats", "preparing", "solving", "judging", "reporting", "phasing"]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

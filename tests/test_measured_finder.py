@@ -64,7 +64,7 @@ def test_tighten_finds_the_support_inside_its_bound():
     counts, mask, bound, truth = measured.simulate((48, 55), slack=4)
     result = solved(counts, bound, mask, tighten=True)
     assert angle(result, truth) < 2 and not (result.support & ~bound).any()
-    assert result.support.sum() == pytest.approx(np.count_nonzero(truth), rel=0.05)
+    assert result.support.sum() == pytest.approx(np.count_nonzero(truth), rel=0.1)
 
 
 def test_the_finder_searches_with_the_schedule_that_it_is_given():

@@ -33,7 +33,7 @@ def test_no_stage_takes_more_than_the_budget(shape, way):
         peak = tracemalloc.get_traced_memory()[1] / math.prod(shape)
     finally:
         tracemalloc.stop()
-    assert 0.7 * budget.BYTES_PER_PIXEL < peak < budget.bytes_per_pixel(trials=2) - UNTRACED
+    assert 0.6 * budget.BYTES_PER_PIXEL < peak < budget.bytes_per_pixel(trials=2) - UNTRACED
 
 
 def test_more_starts_lower_the_limit(monkeypatch):

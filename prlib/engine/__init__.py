@@ -21,6 +21,7 @@ from prlib.operators import Operator, projections
 from prlib.problem import Array, Problem
 
 Coefficients = tuple[float, float, float, float]
+Fill = Callable[[Array, Array, Array], Any]
 DTYPES: dict[str, np.dtype[Any]] = {
     "single": np.dtype(np.complex64),
     "double": np.dtype(np.complex128),
@@ -136,27 +137,28 @@ class Engine:
         self, F: Array, n: int, beta: float, lambda_A: float, lambda_S: float
     ) -> None:
         """Advance F in place by `n` iterations of the difference map."""
-        G, H, A = np.empty_like(F), np.empty_like(F), self.A.reshape(-1)
+        G, H = np.empty_like(F), np.empty_like(F)
         f, g, h = map(self._floats, (F, G, H))
         beta, lambda_A, lambda_S = map(self.real.type, (beta, lambda_A, lambda_S))
         for _ in range(n):
             self._projected(F, G, lambda part, A, out: kernels.relax_A(part, A, lambda_A, out))
             self.P_S(F, out=H)
-            kernels.difference(f, A, g, h, beta, lambda_S)
+            kernels.difference(f, self.amplitudes(H), g, h, beta, lambda_S)
 
     def accumulate(self, F: Array, a: float, G: Array, b: float, H: Array, c: float) -> None:
         """F ← a F + b G + c P_A H."""
         f, g, h = map(self._floats, (F, G, H))
-        kernels.accumulate(f, self.A.reshape(-1), g, h, np.array([a, b, c], self.real))
+        kernels.accumulate(f, self.amplitudes(H), g, h, np.array([a, b, c], self.real))
 
     def P_S(self, F: Array, out: Array | None = None) -> Array:
         """FT P_S IFT F. `out` may be F itself."""
         out = np.empty_like(F) if out is None else out
-        return self._projected(F, out, lambda part, _, target: np.copyto(target, part))
+        return self._projected(F, out, None)
 
-    def _projected(self, F: Array, out: Array, fill: Callable[[Array, Array, Array], Any]) -> Array:
-        """P_S of what `fill(part of F, its amplitudes, target)` makes of F, a batch at a time."""
-        outer, A = self.axes[0], self.A.reshape(-1)
+    def _projected(self, F: Array, out: Array, fill: Fill | None) -> Array:
+        """P_S of F, or of what `fill(part of F, its amplitudes, target)` makes of it."""
+        outer, A = self.axes[0], self.amplitudes(F) if fill else self.A.reshape(-1)
+        fill = fill or (lambda part, _, target: np.copyto(target, part))
         source, target = self._floats(F), self._floats(out)
         parts = [(b, b.first * F.shape[-1], self._floats(b.spectra)) for b in outer.batches]
         for batch, offset, G in parts:
@@ -168,10 +170,14 @@ class Engine:
             target[2 * offset :][: G.size] = G
         return out
 
+    def amplitudes(self, F: Array) -> Array:
+        """The amplitudes that P_A gives F, flattened. In the paper they do not depend on F."""
+        return self.A.reshape(-1)
+
     def P_A(self, F: Array) -> Array:
         """F with the measured amplitudes."""
         out = np.empty_like(F)
-        kernels.project_A(self._floats(F), self.A.reshape(-1), self._floats(out))
+        kernels.project_A(self._floats(F), self.amplitudes(F), self._floats(out))
         return out
 
     def on_objects(self, P: Operator) -> Operator:

@@ -6,9 +6,9 @@ from prlib.plumbing import memory
 from prlib.plumbing.checks import Shape
 
 TRIALS = 8  # starts, unless the user says otherwise
-# The arrays peak at 130 while the starts are aligned, as `test_measured_memory.py` checks. At six
+# The arrays peak at 170 in a sweep of the finder, as `test_measured_memory.py` checks. At six
 # million pixels the process itself held 20 more than that.
-BYTES_PER_PIXEL = 160
+BYTES_PER_PIXEL = 190
 SHARE = 0.25  # of the grid: the largest support that the finder or shrinkwrap ends on
 SMALL = 2**18  # so many pixels weigh less than the program itself, and are never refused
 

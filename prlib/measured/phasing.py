@@ -1,17 +1,20 @@
 """From a `Pattern` to a `Result`, through the last three stages."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from prlib.measured import budget
 from prlib.measured.findings import Finding, Weight
+from prlib.measured.judging import modelling
 from prlib.measured.judging.evidence import gather
 from prlib.measured.preparing.pattern import Pattern
 from prlib.measured.reporting import text
 from prlib.measured.reporting.result import Result
 from prlib.measured.solving import consensus, starts
 from prlib.measured.solving.method import chosen
+from prlib.plumbing import checks
 from prlib.problem import Array, Problem, UniquenessWarning
 from prlib.schedule import Step
 
@@ -28,53 +31,62 @@ def reconstruct(
     tighten: bool = False,
     workers: int | None = None,
     progress: bool = True,
+    blur: float | Sequence[float] | None = None,
 ) -> Result:
     """Reconstruct from each of `trials` random starts, average those that agree, and judge that.
 
     On a given support a start runs `step` up to `steps` times. Without one it finds a support,
     in up to `steps` sweeps, and with `tighten` it does so inside the given one. `shrinkwrap` is
     a threshold, for classic shrinkwrap in the finder's place. `constraint` is None, "real" or
-    "positive". After Ctrl-C the result holds the starts that had finished.
+    "positive". `blur` is the pattern's, as one width in pixels or one for each axis, and is
+    otherwise fitted if the data call for it. After Ctrl-C the result holds the finished starts.
     """
     if not isinstance(pattern, Pattern):
         raise ValueError(f"expected a Pattern, not {type(pattern).__name__}; use measured.load")
     shape = pattern.amplitudes.shape
     bound = np.ones(shape, bool) if pattern.support is None else pattern.support
+    given, name = pattern.support is not None, pattern.settings.get("data", "the pattern")
+    budget.check(
+        name, shape, checks.count("trials", trials, 1), bound.mean() if given else budget.SHARE
+    )
+    fixed = given and not tighten and shrinkwrap is None
+    problem, ambiguities = _posed(pattern, bound, constraint, warn=fixed)
     method = chosen(
-        bound,
+        problem,
         step,
-        given=pattern.support is not None,
+        given=given,
         steps=steps,
         trials=trials,
         seed=seed,
-        constraint=constraint,
         shrinkwrap=shrinkwrap,
         tighten=tighten,
+        blur=blur,
+        frames_axis=pattern.frames_axis if pattern.settings.get("flat") is None else None,
     )
-    share = bound.mean() if method.given else budget.SHARE
-    budget.check(pattern.settings.get("data", "the pattern"), shape, method.trials, share)
-    problem, ambiguities = _posed(pattern, bound, constraint, warn=method.fixed)
 
     finished = starts.run_all(problem, method, workers, progress)
     average, support, standings = consensus.combine(finished)
+    best = consensus.ranked(finished)[0].fit
     if not method.given:
         average, support = consensus.centred(average, support)
     if not method.fixed:  # only now is there a support to have doubts about
-        problem, ambiguities = _posed(pattern, support & bound, constraint, warn=True)
+        problem, ambiguities = _posed(pattern, support & bound, best.constraint, warn=True)
     evidence = gather(problem, finished, method.fixed)
-    f, epsilon = consensus.refitted(average, problem)
+    f, epsilon = consensus.refitted(average, problem, best.instrument)
     several = sum(standing.status == "kept" for standing in standings) > 1
+    model = modelling.noticed(method, best)
     return Result(
         pattern=pattern,
         object=f.astype(complex) * pattern.amplitudes.max(),
         support=problem.support,
         epsilon=epsilon,
         starts=tuple(standings),
-        prtf=consensus.prtf(average, problem) if several else None,
-        assumptions=(*pattern.assumptions, *text.sentences(method), *map(str, ambiguities)),
+        prtf=consensus.prtf(average, problem, best.instrument) if several else None,
+        assumptions=(*pattern.assumptions, *text.sentences(method), *map(str, model + ambiguities)),
         settings=pattern.settings | text.settings(method),
         evidence=evidence,
-        noticed=(*pattern.findings, *ambiguities),
+        noticed=(*pattern.findings, *model, *ambiguities),
+        instrument=best.instrument,
     )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from prlib.measured.solving.consensus import Standing, ranked
 from prlib.measured.solving.starts import Start
@@ -62,14 +61,14 @@ class Case(NamedTuple):
 def gather(problem: Problem, starts: Sequence[Start], fixed: bool) -> Evidence:
     """The evidence of starts that ran on the `fixed` support of the problem, or on their own."""
     fit, sizes = ranked(starts)[0].fit, tuple(start.sizes for start in ranked(starts))
-    F = scipy.fft.fftn(fit.object)
-    power, modulus = np.abs(F).astype(float) ** 2, np.abs(fit.values).astype(float)
+    model = fit.instrument.amplitudes(fit.object)
+    power, modulus = model.astype(float) ** 2, np.abs(fit.values).astype(float)
     return Evidence(
         epsilon=fit.epsilon,
         noise=fit.explained * fit.epsilon,
         blob=fit.blob,
         least=float(np.nanmin(np.concatenate(sizes)[:, 1])),
-        too_fine=Yardsticks(problem).too_fine(F, fit.support),
+        too_fine=Yardsticks(problem).too_fine(model, fit.support),
         hidden=float(power[problem.missing].sum() / (power.sum() or 1)),
         evenness=float(modulus.mean() ** 2 / (np.mean(modulus**2) or 1)),
         oversampling=fit.support.size / max(fit.pixels, 1),

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from prlib.measured.findings import Finding, Weight, run
-from prlib.measured.judging import causes, doubts
+from prlib.measured.judging import causes, doubts, modelling
 from prlib.measured.judging.evidence import Case
+from prlib.measured.solving.search import NEGLIGIBLE
 
 # Each check, and where to look for the cause if its finding is the one that decides.
 CHECKS: dict[Callable[[Case], Finding | None], Callable[[Case], list[Finding]] | None] = {
@@ -21,6 +22,11 @@ CHECKS: dict[Callable[[Case], Finding | None], Callable[[Case], list[Finding]] |
     doubts.agreeing_starts: None,
 }
 
+EXPLAINED = {check.__name__: explain for check, explain in CHECKS.items()}
+# Such values are no object's pattern, however well the starts agree. A perfect fit clears them.
+SLIPS = {"amplitudes", "logarithm", "undeclared_gamma", "not_oversampled"}
+MODEL = {check.__name__ for check in modelling.CHANGES}
+
 
 class Verdict(NamedTuple):
     """`word` is "close", "rough", "untested" or "none". `findings` say why, and what to try."""
@@ -33,8 +39,15 @@ def judge(case: Case, earlier: Sequence[Finding] = ()) -> Verdict:
     """The gravest finding decides, even an earlier stage's. With no doubt the word is "close"."""
     found = [*earlier, *run(CHECKS, case)]
     gravest = max(finding.weight for finding in found)
-    if gravest < Weight.ROUGH:
-        return Verdict("close", found[len(earlier) :])
-    deciding = [finding for finding in found if finding.weight == gravest]
-    explain = {check.__name__: explain for check, explain in CHECKS.items()}.get(deciding[0].check)
-    return Verdict(gravest.name.lower(), deciding + (explain(case) if explain else []))
+    model = [each for each in earlier if each.check in MODEL]
+    slips = [each for each in earlier if each.check in SLIPS]
+    if gravest < Weight.ROUGH and (not slips or case.fit.epsilon < NEGLIGIBLE):
+        return Verdict("close", found[len(earlier) :] + model)
+    deciding = [each for each in found if each.weight == gravest >= Weight.ROUGH]
+    explain = EXPLAINED.get(deciding[0].check) if deciding and not slips else None
+    # What the data alone gave away is a likelier cause than any guess from the fit.
+    warned = [
+        each for each in earlier if each.weight == Weight.WARNING and each.check != "uniqueness"
+    ]
+    reasons = deciding + slips + warned + (explain(case) if explain else []) + model
+    return Verdict("none" if slips else gravest.name.lower(), list(dict.fromkeys(reasons)))

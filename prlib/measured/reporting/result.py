@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prlib.measured.findings import Finding
+from prlib.measured.instrument import IDEAL, Instrument
 from prlib.measured.judging.evidence import Case, Evidence
 from prlib.measured.judging.verdict import Verdict, judge
 from prlib.measured.preparing.pattern import Pattern
@@ -40,6 +41,18 @@ class Result:
     settings: dict[str, Any]
     evidence: Evidence = field(default_factory=Evidence)
     noticed: tuple[Finding, ...] = ()
+    instrument: Instrument = IDEAL
+
+    @property
+    def blur(self) -> Array:
+        """The width in pixels along each axis that ε was computed with, 0 for none."""
+        return np.array(self.instrument.blur or np.zeros(self.object.ndim))
+
+    @property
+    def gain(self) -> Array:
+        """The fitted gain that ε was computed with. It broadcasts over `pattern.amplitudes`."""
+        gain = self.instrument.gain
+        return np.ones((1,) * self.object.ndim) if gain is None else gain
 
     @property
     def counts(self) -> Counter[str]:

@@ -59,6 +59,8 @@ def _fields(result: Result) -> dict[str, Any]:
         "support": result.support,
         "amplitudes": result.pattern.amplitudes,
         "missing": result.pattern.missing,
+        "blur": result.blur,
+        "gain": result.gain,
         "epsilon": result.epsilon,
         "agreement": result.agreement,
         "verdict": result.verdict,

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from prlib.measured.judging.modelling import widths
 from prlib.measured.judging.verdict import Verdict
-from prlib.measured.solving import consensus, finder, starts
+from prlib.measured.solving import consensus
 from prlib.measured.solving.method import Method
 
 MEANINGS = {
@@ -34,8 +35,10 @@ def sentences(method: Method) -> Iterator[str]:
         search = f", searching with {step}" if step else ""
         yield f"Each start finds a support{where}, in up to {steps} sweeps over its size{search}."
     else:
-        yield f"Each start: up to {steps} steps of {step}, then {starts.FINISH} from its best step."
-    yield f"The average is refitted to the data by {consensus.REFIT}."
+        yield f"Each start: up to {steps} steps of {step}, of which the best is kept."
+    yield f"Each start is settled, and their average is refitted to the data by {consensus.REFIT}."
+    if method.blur and any(method.blur):
+        yield f"The pattern is taken to be blurred by {widths(method.blur)} pixels."
     if method.threshold:
         source = "the given one" if method.given else "the autocorrelation"
         yield f"Support by shrinkwrap from {source}, threshold {method.threshold:g}."
@@ -53,6 +56,7 @@ def settings(method: Method) -> dict[str, Any]:
         "constraint": method.constraint,
         "shrinkwrap": method.threshold,
         "tighten": method.find and method.given,
-        "polish": repr(finder.QUICK_POLISH if method.find else starts.FINISH),
+        "blur": method.blur,
+        "polish": "settle",
         "refit": repr(consensus.REFIT),
     }

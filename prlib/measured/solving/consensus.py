@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from prlib import metrics
 from prlib.algorithms import ER
+from prlib.measured.instrument import IDEAL, Instrument
 from prlib.measured.solving.alignment import alignment, to_middle
+from prlib.measured.solving.engine import ModelEngine
 from prlib.measured.solving.search import FLOOR
 from prlib.measured.solving.starts import Start
 from prlib.problem import Array, Problem
-from prlib.reconstruction import Solver
 
 STAGNATED = 2.0  # an ε, or a score, this many times the best start's
 SAME = 1.0  # degrees: so close to the best start that the score does not matter
@@ -66,14 +66,16 @@ def centred(average: Array, support: Array) -> tuple[Array, Array]:
     return np.roll(average, roll, axes), np.roll(support, roll, axes)
 
 
-def refitted(average: Array, problem: Problem) -> tuple[Array, float]:
+def refitted(average: Array, problem: Problem, instrument: Instrument) -> tuple[Array, float]:
     """The object and its ε. An average does not quite fit: where starts differ, it is too faint."""
-    solver = Solver(problem, start=average * np.exp(-1j * np.angle(average.sum())))
-    epsilon = solver.step(REFIT).epsilon
-    return solver.estimate, epsilon
+    engine = ModelEngine(problem)
+    engine.use(instrument)
+    F = engine.spectrum(average * np.exp(-1j * np.angle(average.sum())))
+    engine.iterate(F, [REFIT.coefficients(None)] * REFIT.n)
+    return engine.object(F, supported=True), engine.epsilon(F)
 
 
-def prtf(average: Array, problem: Problem) -> tuple[Array, Array]:
+def prtf(average: Array, problem: Problem, instrument: Instrument = IDEAL) -> tuple[Array, Array]:
     """The phase retrieval transfer function Σ|FT average| / ΣA, in shells of equal frequency.
 
     Returns the frequencies in cycles per pixel, and the values. Where the starts' phases differ,
@@ -86,7 +88,7 @@ def prtf(average: Array, problem: Problem) -> tuple[Array, Array]:
     used = (problem.amplitudes > 0) & (shell < shells)
     retrieved, measured = (
         np.bincount(shell[used], values[used], shells)
-        for values in (np.abs(scipy.fft.fftn(average)), problem.amplitudes)
+        for values in (instrument.amplitudes(average), problem.amplitudes)
     )
     filled = measured > 0
     return (np.flatnonzero(filled) + 0.5) / (2 * shells), retrieved[filled] / measured[filled]

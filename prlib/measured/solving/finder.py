@@ -1,161 +1,188 @@
 """The support finder. It fixes the number of pixels and lets them move, so it cannot collapse."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import cycle
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from prlib.algorithms import HIO, StridingHIO
+from prlib.algorithms import HIO, RRR
+from prlib.measured.instrument import IDEAL, Instrument, sharpened
+from prlib.measured.solving import fitting, grids
 from prlib.measured.solving.alignment import to_middle
-from prlib.measured.solving.search import FLOOR, Fit, Search
-from prlib.ours.polish import Polish
-from prlib.ours.recommended import or_recommended
-from prlib.problem import Array
+from prlib.measured.solving.engine import inverted
+from prlib.measured.solving.search import FLOOR, NEGLIGIBLE, Fit, Search, first_size, score
+from prlib.problem import Array, Problem
 from prlib.schedule import Step
 
-# These were set on the design cases of `lab.challenges`.
-MOVE_EVERY = 20  # iterations between two moves of the support
-GROWN = 1.4  # a sweep from the best fit begins on so many times its pixels
+# These were set on the design cases of `lab.challenges`, and on simulated sparse stencils.
+ROUND = 40  # iterations, of which the mean is read out
+SHRINK = (0.6, 0.85)  # from one size of a sweep to the next, at the quickest and the slowest
+SPACIOUS = 1.5  # times the pixels that the object fills: down to here a sweep may hurry
+UNDERSHOT = 0.6  # of the best fit's pixels: below this a sweep goes on only while it gains
 OVERSHOT = 3.0  # a score this many times the sweep's best: the support cuts into the object
-PATIENCE = 10  # sweeps in a row that gain nothing, before a start gives up
-ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
-LARGE = 100_000  # pixels: from here on a sweep with no bound takes longer strides
 GAIN = 0.95  # of the best score: a sweep must end below this to have gained anything
-BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below this is a speck
-MISSED = 1.25  # an ε this many times higher without the specks: the data need them
-QUICK_POLISH = Polish(30)
-score = attrgetter("score")
+FAIR = 0.03  # the misfit, as a share of a blob's ε, at which a start may have arrived
+ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
+SYMMETRIC = 0.03  # of a blob's ε: the most by which a real object's pattern differs from itself
+SWEEPS = 16  # the most, on a small grid
+WORK = 600_000  # pixels times sweeps: the most on a larger one
+PATIENCE = (5, 2)  # sweeps that gain nothing on a fair fit: on a small pattern, and on a large one
 
 
 class Tactic(NamedTuple):
-    """One way to sweep. Each frees the search from another trap."""
+    """One way to sweep. Each frees the search from another trap.
 
-    fresh: bool  # from random phases, and not from the best fit
-    halved: bool  # which breaks the tie between an object and its twin
-    flattened: float | None  # the quantile: a strained object is trapped as its own small focus
-    blur: float
+    It begins with "random" phases, as a "lens", or with the "best" fit or "half" of it, and on
+    `grown` times that fit's pixels. It fits the `data` as "measured", or "sharpened", or through
+    the best fit's "blur". For `width` and `cap`, see `Strongest`.
+    """
+
+    begin: str
     step: Step
+    data: str = "measured"
+    grown: float = 1.4
+    width: float = 0.8
+    cap: float = np.inf
+    rounds: int = 3
+    positive: bool = False
 
 
+STRONG, RANDOMIZED, GENTLE = HIO(ROUND, 0.8), HIO(ROUND, 0.5, nu=0.5), RRR(ROUND, 0.5)
 TACTICS = (
-    Tactic(True, False, 0.3, 1.5, StridingHIO(140, 0.45)),
-    Tactic(True, False, None, 1.5, HIO(140, 0.9)),  # what a beamstop hides needs a strong feedback
-    Tactic(False, False, None, 1, HIO(140, 0.7, nu=0.5)),
-    Tactic(False, True, 0.1, 1, StridingHIO(140, 0.45)),
-    Tactic(False, True, None, 1.5, HIO(140, 0.9)),
-    Tactic(False, True, 0.3, 2.5, StridingHIO(140, 0.45)),
+    Tactic("lens", STRONG, cap=0.9),  # without a cap, a strained object shrinks to its own focus
+    Tactic("random", RANDOMIZED, "sharpened", grown=2, width=2),
+    Tactic("half", STRONG, "blur", width=2),
+    Tactic("lens", STRONG, "sharpened", cap=0.9),
+    Tactic("best", RANDOMIZED, "blur"),
+    Tactic("random", STRONG, cap=1, grown=2),
 )
+SPARSE = Tactic("random", GENTLE, "sharpened", width=0, rounds=6, positive=True)
+SOLID = Tactic("random", STRONG, cap=1, grown=2, positive=True)
 
 
-def usual_sweeps(bound: Array) -> int:
-    """As many as take some twenty seconds. Inside a given bound they are shorter."""
-    return min(18, max(2, (450_000 if bound.all() else 1_100_000) // bound.size))
-
-
-def first_size(bound: Array) -> int:
-    """Where a fresh sweep begins. Without a bound, a larger support would fit any phases."""
-    share = 0.2 if sum(n > 1 for n in bound.shape) < 3 else 0.08
-    return max(1, round(share * bound.size)) if bound.all() else int(bound.sum())
+def usual_sweeps(pixels: int) -> int:
+    return min(SWEEPS, max(2, WORK // pixels))
 
 
 def find(
-    search: Search, step: Step | None, sweeps: int, tell: Callable[[float, float], None]
+    search: Search,
+    step: Step | None,
+    sweeps: int,
+    hurry: bool,
+    tell: Callable[[float, float], None],
 ) -> tuple[Fit | None, list[float]]:
     """The best fit, and its ε after each sweep. A `step` takes the place of the tactics' own."""
     best, history, idle = None, [], 0
-    for done, tactic in zip(range(sweeps), cycle(TACTICS)):
-        fits: list[Fit] = []
-        for fit in _sweep(search, tactic._replace(step=step or tactic.step), best):
-            fits = [min([*fits, fit], key=score)]
-            # A sweep's length is not known ahead, so the bar nears its end ever more slowly.
-            size = first_size(search.bound) if tactic.fresh or not best else GROWN * best.pixels
-            tell((done + 1 - fit.pixels / size) / sweeps, (best or fits[0]).epsilon)
-        if not fits:
+    for done, tactic in zip(range(1, sweeps + 1), cycle(_tactics(search))):
+        if step:
+            rounds = max(1, round(tactic.rounds * ROUND / step.iterations))
+            tactic = tactic._replace(step=step, rounds=rounds)
+        constraint = "positive" if tactic.positive else search.problem.constraint
+        fits = _sweep(_variant(search, constraint, tactic.data), tactic, best)
+        if (fit := min(fits, key=score, default=None)) is None:
             break
-        fit = _trimmed(search, fits[0])
+        if tactic.data == "sharpened":
+            fit = replace(fit, instrument=_likely(search, None))
+        fit = fitting.refined(search.under(constraint), fit)
         idle = idle + 1 if best and fit.score > GAIN * best.score else 0
         best = min(best or fit, fit, key=score)
         history.append(best.epsilon)
-        if idle == PATIENCE or _found(search, best):
+        tell(done / (sweeps + 1), best.epsilon)
+        if _exact(search, best) or (
+            best.misfit < FAIR and not _roomy(search, best) and idle >= PATIENCE[hurry]
+        ):
             break
-    if best is not None:
-        best = _without_specks(search, _settled(search, best, or_recommended(step)))
-        history[-1] = best.epsilon
     return best, history
 
 
-def _found(search: Search, fit: Fit) -> bool:
-    return fit.explained > FLOOR and fit.pixels < ROOMY * first_size(search.bound)
+def _tactics(search: Search) -> tuple[Tactic, ...]:
+    """A real object's pattern is symmetric. The converse is false, so complex ones get a turn."""
+    yardsticks, constraint = search.yardsticks, search.problem.constraint
+    if constraint == "positive":
+        return SPARSE, SOLID, SPARSE, *(each for each in TACTICS if each.begin != "lens")
+    A, paired = yardsticks.A, inverted(yardsticks.measured)
+    epsilon, noise = yardsticks.measure(np.where(paired, (A + inverted(A)) / 2, A))
+    if epsilon - noise > SYMMETRIC * yardsticks.blob:
+        return TACTICS
+    return SPARSE, TACTICS[0], SPARSE, SOLID, SPARSE, *TACTICS[1:3], SPARSE, *TACTICS[3:]
+
+
+def _variant(search: Search, constraint: str | None, data: str) -> Search:
+    """The search under another constraint, and on the data that a tactic asks for."""
+    problem = search.problem
+    A, missing = grids.filled(problem)
+    if data == "sharpened":
+        A = np.sqrt(sharpened(A**2, ~missing, _likely(search, None).blur))
+    return search.on(Problem(A, problem.support, missing, constraint=constraint))
+
+
+def _likely(search: Search, best: Fit | None) -> Instrument:
+    """The blur that was given or fitted, or else a guess. Extra pixels can hide one."""
+    if best and best.instrument.blurs:
+        return best.instrument
+    return Instrument(search.blur or (fitting.LIKELY_BLUR,) * search.bound.ndim)
+
+
+def _exact(search: Search, fit: Fit) -> bool:
+    return fit.explained > FLOOR and fit.epsilon < NEGLIGIBLE and not _roomy(search, fit)
+
+
+def _roomy(search: Search, fit: Fit) -> bool:
+    return fit.pixels >= ROOMY * first_size(search.bound)
 
 
 def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
     """Fits on ever fewer pixels, until that clearly does harm."""
     size, lowest = first_size(search.bound), np.inf
-    ratio = 0.8 if search.bound.size > LARGE and search.bound.all() else 0.9
-    if best is None or tactic.fresh:
-        search.restart()
-    else:
-        size = min(size, round(GROWN * best.pixels))
-        search.restart(best)
-        search.keep_brightest(size, tactic.blur)
-        if tactic.halved:
-            search.halve()
-    while size:
-        left = tactic.step.iterations
-        parts = search.parts(tactic.step, MOVE_EVERY)
-        while left > 0:
-            search.keep_brightest(size, tactic.blur)
-            # The last three rounds are left free, so the object need not be flat.
-            if tactic.flattened and left > 3 * MOVE_EVERY:
-                search.flatten(tactic.flattened, 8)
-            if next(parts).diverged:
-                return
-            left -= MOVE_EVERY
-        yield (fit := search.polished(QUICK_POLISH))
-        if fit.score > OVERSHOT * lowest:
+    if best:
+        size = min(size, round(tactic.grown * best.pixels))
+    search.engine.use(_likely(search, best) if tactic.data == "blur" else IDEAL)
+    search.restart(_beginning(search, tactic.begin, size, best))
+    while size and (fit := _stage(search, tactic, size)):
+        yield fit
+        far_below = best and size < UNDERSHOT * best.pixels
+        if fit.score > (1 if far_below else OVERSHOT) * lowest:
             return
-        lowest, size = min(lowest, fit.score), int(size * ratio)
+        lowest = min(lowest, fit.score)
+        size = int(np.clip(SPACIOUS * fit.even_pixels, *np.multiply(SHRINK, size)))
 
 
-def _trimmed(search: Search, fit: Fit) -> Fit:
-    """With no blur, drop the faintest pixels for as long as that lowers the score."""
-    share = 0.08
-    while share > 0.004 and fit.pixels > 1:
-        search.restart(fit)
-        search.keep_brightest(max(1, int(fit.pixels * (1 - share))))
-        smaller = search.polished(QUICK_POLISH)
-        if smaller.score < fit.score:
-            fit = smaller
-        else:
-            share /= 2
-    return fit
+def _stage(search: Search, tactic: Tactic, size: int) -> Fit | None:
+    """Search on so many pixels, and polish the last round's mean. None if that diverged."""
+    for _ in range(tactic.rounds - 1):
+        search.roam(tactic.step, size, tactic.width, tactic.cap)
+    mean = search.roam(tactic.step, size, tactic.width)  # with no cap, so it need not be even
+    return None if mean is None else search.fitted(mean, size)
 
 
-def _settled(search: Search, fit: Fit, step: Step) -> Fit:
-    """A little more search on the final support, which clears the last stripes."""
-    search.restart(fit)
-    fits = [fit]
-    for _ in range(3):
-        if not search.step(step).diverged:
-            fits.append(search.polished(QUICK_POLISH))
-    best = min(fits, key=score)
-    return fit if best is fit else _trimmed(search, best)
+def _beginning(search: Search, begin: str, size: int, best: Fit | None) -> Array | None:
+    if begin == "lens":
+        return _lens(search, size)
+    if begin == "random" or best is None:
+        return None
+    f = best.turned
+    if begin == "half":  # which breaks the tie between an object and its twin
+        rolls = zip(to_middle(np.abs(f)), f.shape, strict=True)
+        axes = np.ix_(*((np.arange(n) + roll) % n - n // 2 for roll, n in rolls))
+        f = f * (sum(search.rng.normal() * axis for axis in axes) >= 0)
+    return f
 
 
-def _without_specks(search: Search, fit: Fit) -> Fit:
-    """Drop the faint islands, if the data hardly miss them. They soak up a detector's faults."""
-    modulus = np.abs(fit.object)
-    roll, axes = to_middle(modulus), tuple(range(modulus.ndim))
-    islands = scipy.ndimage.label(np.roll(fit.support, roll, axes))[0]
-    islands = np.roll(islands, np.negative(roll), axes)
-    bright = modulus >= BRIGHT * np.quantile(np.abs(fit.values), 0.9)
-    kept = np.isin(islands, islands[bright]) & fit.support
-    if kept.sum() == fit.pixels:
-        return fit
-    search.restart(fit)
-    search.set_support(kept)
-    cleaner = search.polished(QUICK_POLISH)
-    return cleaner if cleaner.epsilon < MISSED * fit.epsilon else fit
+def _lens(search: Search, size: int) -> Array:
+    """The pattern's own image, about `size` pixels large, as a lens would form it.
+
+    An object with a strongly curved phase is such a lens. Random phases are full of vortices that
+    it lacks, and that a search is slow to drive out.
+    """
+    A, rng = search.problem.amplitudes, search.rng
+    radius = size ** (1 / A.ndim) / np.sqrt(12)  # a cube's standard deviation along an axis
+    power, phase = A**2 / np.sum(A**2), np.zeros(A.shape)
+    for frequencies in np.ix_(*map(np.fft.fftfreq, A.shape)):
+        squares = (frequencies - np.sum(power * frequencies)) ** 2
+        spread = np.sqrt(np.sum(power * squares)) or 1
+        phase += np.pi * radius * rng.uniform(0.8, 1.25) * squares / spread
+    f = scipy.fft.fftshift(scipy.fft.ifftn((A * np.exp(1j * phase)).astype(np.complex64)))
+    return np.roll(f, np.negative(to_middle(search.bound)), range(A.ndim))

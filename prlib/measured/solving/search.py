@@ -1,19 +1,30 @@
 """A reconstruction in progress whose support can move, and the fits that it yields."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
-import scipy
 
-from prlib.measured.solving.alignment import to_middle
+from prlib.measured.instrument import IDEAL, Instrument
+from prlib.measured.solving.engine import ModelEngine
+from prlib.measured.solving.strongest import Strongest
 from prlib.measured.solving.yardsticks import Yardsticks
+from prlib.ours.polish import Polish
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
-from prlib.schedule import Block
+from prlib.schedule import Block, Step
 
 EXACT = 1e-11  # an ε that only single precision's rounding explains
 NEGLIGIBLE = 3e-4  # the ε of an error of 1°
 FLOOR = 0.7  # a fit is at the noise floor if noise explains this much of its ε
+LARGEST = (0.2, 0.08)  # of the grid, in 2D and 3D: under the 1/4 and 1/8 that oversampling allows
+# A detector's faults can be fitted by scattered pixels. These two make that a bad bargain, and were
+# set on the design cases of `lab.challenges.judge`.
+EDGE = 0.5  # pixels: the charge for each side of a pixel that faces out of the support
+POWER = 1.25  # of the number of pixels, in the charge
+QUICK_POLISH = Polish(15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +36,8 @@ class Fit:
     epsilon: float
     noise: float
     blob: float
+    instrument: Instrument = IDEAL
+    constraint: str | None = None
 
     @property
     def object(self) -> Array:
@@ -33,8 +46,30 @@ class Fit:
         return f
 
     @property
+    def turned(self) -> Array:
+        """The object in the global phase that makes it as nearly positive as it can be."""
+        return self.object * np.exp(-1j * np.angle(self.values.sum()))
+
+    @property
+    def misfit(self) -> float:
+        """ε beyond the noise, as a share of a blob's."""
+        return (self.epsilon - self.noise) / max(self.blob, 1e-12)
+
+    @property
     def pixels(self) -> int:
         return self.values.size
+
+    @cached_property
+    def edges(self) -> int:
+        """How many sides of the support's pixels face outwards."""
+        support = self.support
+        return int(np.sum([np.sum(support ^ np.roll(support, 1, i)) for i in range(support.ndim)]))
+
+    @property
+    def even_pixels(self) -> float:
+        """The size of an even object with the same sum of moduli, and the same power."""
+        modulus = np.abs(self.values).astype(float)
+        return float(modulus.sum() ** 2 / (np.sum(modulus**2) or 1))
 
     @property
     def explained(self) -> float:
@@ -52,66 +87,98 @@ class Fit:
         if not misfit < self.blob:
             return np.inf if np.isnan(misfit) else 1e9 * (1 + misfit)
         # Akaike's correction: a pixel holds two unknowns, and an amplitude gives one equation.
-        charge = self.pixels * np.exp(4 * self.pixels / self.support.size)
+        charge = (self.pixels + EDGE * self.edges) ** POWER * np.exp(
+            4 * self.pixels / self.support.size
+        )
         return (misfit + self.noise / 2 + NEGLIGIBLE) * charge / (1 - misfit / self.blob) ** 4
 
 
-class Search(Solver):
-    """A solver that stays inside the problem's support, and logs each fit's size and ε."""
+score = attrgetter("score")
 
-    def __init__(self, problem: Problem, seed: tuple[int, int], keep: str = "last") -> None:
+
+def first_size(bound: Array) -> int:
+    """The most pixels to try. Without a bound, a larger support would fit any phases."""
+    share = LARGEST[sum(n > 1 for n in bound.shape) > 2]
+    return max(1, round(share * bound.size)) if bound.all() else int(bound.sum())
+
+
+class Search(Solver):
+    """A solver that stays inside the problem's support, and logs each fit's size and ε.
+
+    `blur` holds the widths that the user gave, or is None if they may be fitted. So may a gain,
+    if there is a `frames_axis`.
+    """
+
+    engine: ModelEngine
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: tuple[int, int],
+        keep: str = "last",
+        blur: tuple[float, ...] | None = None,
+        frames_axis: int | None = None,
+    ) -> None:
         super().__init__(problem, seed=seed, keep=keep)
-        self.bound, self.yardsticks = problem.support, Yardsticks(problem)
-        self.log: list[tuple[int, float]] = []
+        self.problem, self.bound, self.yardsticks = problem, problem.support, Yardsticks(problem)
+        self.blur, self.frames_axis = blur, frames_axis
+        self.engine.use(Instrument(blur or ()))
+        self.log: list[tuple[float, float]] = []
+
+    def _built(self, problem: Problem, precision: str) -> ModelEngine:
+        return ModelEngine(problem)
+
+    def on(self, problem: Problem) -> "Search":
+        """This search on another problem, with the same random numbers and the same log."""
+        other = Search(problem, (0, 0), "last", self.blur, self.frames_axis)
+        other.rng, other.log = self.rng, self.log
+        return other
+
+    def under(self, constraint: str | None) -> "Search":
+        """This search, or its like under another constraint."""
+        if constraint == self.problem.constraint:
+            return self
+        problem = copy(self.problem)
+        problem.constraint = constraint
+        return self.on(problem)
 
     @property
     def support(self) -> Array:
-        return self.engine.problem.support
+        return self.engine.support
 
-    def restart(self, fit: Fit | None = None) -> None:
-        """Go on from `fit`, or else from new random phases."""
+    def restart(self, f: Array | None = None) -> None:
+        """Go on from the object f, or else from new random phases."""
         engine = self.engine
-        self._F = engine.random_start(self.rng) if fit is None else engine.spectrum(fit.object)
-        self._estimate, self._plan = self._F.copy(), None
-        self.set_support(self.bound if fit is None else fit.support)
+        self._F = engine.random_start(self.rng) if f is None else engine.spectrum(f)
+        self._estimate, self._plan = self._F, None
 
-    def projected(self) -> Array:
-        """P_A f in the engine's units: an object that has the measured amplitudes."""
-        return scipy.fft.ifftn(self.engine.P_A(self._F), overwrite_x=True)
+    def resume(self, fit: Fit) -> None:
+        """Go on from `fit`, with its support and instrument."""
+        self.restart(fit.object)
+        self.set_support(fit.support)
+        self.engine.use(fit.instrument)
 
-    def keep_brightest(self, pixels: int, blur: float = 0) -> None:
-        """Move the support to so many pixels: those where the blurred |P_A f| is largest."""
-        modulus = np.abs(self.projected())
-        if blur:
-            modulus = scipy.ndimage.gaussian_filter(modulus, blur, mode="wrap", truncate=2.5)
-        least = np.partition(modulus[self.bound], -pixels)[-pixels]
-        self.set_support(self.bound & (modulus >= least))
+    def roam(self, step: Step, pixels: int, width: float, cap: float = np.inf) -> Array | None:
+        """Run `step` with `Strongest` in place of P_S, and give its mean. None if it diverged."""
+        self.engine.moving = strongest = Strongest(self.engine, self.bound, pixels, width, cap)
+        diverged = self.step(step).diverged
+        self.engine.moving = None
+        return None if diverged else strongest.mean * self.engine.scale
 
-    def flatten(self, quantile: float, times: int) -> None:
-        """ER in which P_S also cuts the modulus down to this quantile of itself."""
-        for _ in range(times):
-            f = self.projected()
-            modulus = np.abs(values := f[self.support])
-            cap = np.quantile(modulus, quantile)
-            f[...] = 0
-            f[self.support] = values * (cap / np.maximum(modulus, cap or 1))
-            self._F[...] = scipy.fft.fftn(f, overwrite_x=True)
-
-    def halve(self) -> None:
-        """Clear the object on one side of a random plane through its middle."""
-        f, normal = scipy.fft.ifftn(self._F), self.rng.normal(size=self._F.ndim)
-        rolls = zip(to_middle(np.abs(f)), f.shape, strict=True)
-        axes = np.ix_(*((np.arange(n) + roll) % n - n // 2 for roll, n in rolls))
-        side = sum(weight * axis for weight, axis in zip(normal, axes, strict=True))
-        self._F[...] = scipy.fft.fftn(f * (side >= 0))
+    def fitted(self, f: Array, pixels: int) -> Fit:
+        """The fit that is nearest to f, on the strongest pixels of P_A f."""
+        engine, F = self.engine, self.engine.spectrum(f)
+        strongest = Strongest(engine, self.bound, pixels)
+        self.set_support(strongest.support(engine.transforms.inverse(engine.P_A(F))))
+        return self.polished(QUICK_POLISH, F)
 
     @np.errstate(all="ignore")
-    def polished(self, polish: Block) -> Fit:
-        """The minimum of ε that is nearest to the estimate. The search is left as it is."""
-        engine, F = self.engine, self._estimate.copy()
+    def polished(self, polish: Block, F: Array | None = None) -> Fit:
+        """The minimum of ε that is nearest to the estimate, or to F. The search stays as it is."""
+        engine, F = self.engine, self._estimate.copy() if F is None else F
         polish.advance(engine, F, polish.n, self.rng)
-        values = engine.object(F, supported=True)[self.support]
-        noise = self.yardsticks.noise(F * engine.scale)
-        fit = Fit(values, self.support, engine.epsilon(F), noise, self.yardsticks.blob)
-        self.log.append((fit.pixels, fit.epsilon))
-        return fit
+        values, model = engine.object(F, supported=True)[self.support], engine.modelled(F)
+        epsilon, noise = self.yardsticks.measure(model * engine.scale)
+        self.log.append((values.size, epsilon))
+        known = self.yardsticks.blob, engine.instrument, self.problem.constraint
+        return Fit(values, self.support, epsilon, noise, *known)

@@ -10,18 +10,18 @@ import numpy as np
 
 from prlib.algorithms import ER
 from prlib.measured import budget
-from prlib.measured.solving import finder, shrinkwrap
+from prlib.measured.solving import finder, finishing, fitting, shrinkwrap
 from prlib.measured.solving.method import Method
-from prlib.measured.solving.search import EXACT, Fit, Search
+from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
 from prlib.ours.recommended import or_recommended
 from prlib.plumbing import checks, parallel, progress
 from prlib.plumbing.errors import WorkerLostError
-from prlib.problem import Array, Problem
-from prlib.schedule import Step
+from prlib.problem import Array, Problem, UniquenessWarning
 
-FINISH = ER(100)
 FALLING = 0.98  # of the best ε: a step must end below this to have gained anything
 LEVELLED = 0.9  # the share of ε that noise must explain, for two idle steps to end a start
+AGAIN, REPEATS = 2, 6  # steps after each fit of the instrument, and the most such fits
+PAYS = 0.9  # of ε: another fit is worth it if the last one brought ε below this
 Tell = Callable[[float, float], None]  # takes the share that is done, and the best ε
 
 
@@ -74,32 +74,72 @@ def run_start(problem: Problem, method: Method, board: progress.Board, k: int) -
         board.write(k, done, epsilon)
 
     # On noisy data the search leaves a solution again, so the last step need not be the best.
-    search = Search(problem, (method.seed, k), keep="last" if method.find else "best")
-    step, steps = method.step, method.steps
-    if method.find:
-        fit, history = finder.find(search, step, steps, tell)
-    else:
-        fit, history = _stepped(search, or_recommended(step), steps, method.threshold, tell)
+    keep = "last" if method.find else "best"
+    search = Search(problem, (method.seed, k), keep, method.blur, method.frames_axis)
+    with warnings.catch_warnings(action="ignore", category=UniquenessWarning):
+        fit, history = (_found if method.find else _given)(search, method, tell)
+        if fit is not None:
+            fit = finishing.settle(search, fit, hurry=method.grid.reduced)
     if fit is None:
         fit = Fit(np.zeros(0), np.zeros(problem.shape, bool), np.nan, np.nan, np.nan)
-    padded = np.pad(history, (0, steps - len(history)), constant_values=np.nan)
+    padded = np.pad(history, (0, method.steps - len(history)), constant_values=np.nan)
     return Start(k, fit, padded, np.reshape(search.log, (-1, 2)))
 
 
-def _stepped(
-    search: Search, step: Step, steps: int, threshold: float | None, tell: Tell
-) -> tuple[Fit | None, list[float]]:
-    """Run the schedule until ε levels off at the noise. A `threshold` adds shrinkwrap."""
-    problem = search.engine.problem
+def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
+    """Run the finder on the method's grid, and bring its fit back to the whole one."""
+    grid, problem = method.grid, search.problem
+    if not grid.reduced:
+        fit, history = finder.find(search, method.step, method.steps, False, tell)
+        return fit and finishing.tidied(search, fit), history
+    A, missing = grid.data(problem)
+    small = search.on(Problem(A, grid.bound(search.bound), missing, constraint=problem.constraint))
+    small.blur = method.blur and tuple(np.multiply(method.blur, grid.field) / grid.whole)
+    if grid.field != grid.whole:  # its pixels are no longer the detector's
+        small.frames_axis = None
+    fit, history = finder.find(small, method.step, method.steps, True, tell)
+    search.log[:] = [(pixels * grid.zoom, epsilon) for pixels, epsilon in search.log]
+    return fit and finishing.tidied(search, finishing.lifted(search, fit, grid)), history
+
+
+def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
+    """Run the schedule. If the data then call for a blur or a gain, go on with that as well."""
+    if method.threshold and search.bound.all():
+        A, missing = search.problem.amplitudes, search.problem.missing
+        search.set_support(shrinkwrap.autocorrelation_support(A, missing))
+    fit, history = _stepped(search, method, tell)
+    if fit is None:
+        return None, history
+    search.resume(fit)
+    fit = plain = search.polished(QUICK_POLISH)
+    again = method._replace(steps=min(AGAIN, method.steps), threshold=None)
+    trial = fitting.calibrated(
+        search, plain, fitting.CALLED_FOR if plain.explained > LEVELLED else fitting.WORTH_A_TRY
+    )
+    for done in range(REPEATS if trial is not plain else 0):
+        search.resume(trial)
+        if not done and trial.instrument.blurs and method.blur is None:
+            # The object has adapted to the sharp model, and hides much of the blur from the fit.
+            widths = (max(*trial.instrument.blur, fitting.LIKELY_BLUR),) * search.bound.ndim
+            search.engine.use(trial.instrument._replace(blur=widths))
+            search.restart()
+        better = fitting.calibrated(search, _stepped(search, again, lambda *_: None)[0] or trial)
+        before, fit = fit, min(fit, trial, better, key=score)
+        if (trial := better).epsilon > PAYS * before.epsilon:
+            break
+    return fitting.called_for(search, fit, plain), history
+
+
+def _stepped(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
+    """Run the schedule until ε levels off at the noise. A threshold adds shrinkwrap."""
+    step, threshold = or_recommended(method.step), method.threshold
     size = shrinkwrap.WRAP_EVERY if threshold else step.iterations
-    if threshold and search.bound.all():
-        search.set_support(shrinkwrap.autocorrelation_support(problem.amplitudes, problem.missing))
     best, idle = None, 0
     history: list[float] = []
-    for done in range(1, steps + 1):
+    for done in range(1, method.steps + 1):
         for i, measures in enumerate(search.parts(step, size), 1):
             if measures.diverged:
-                return _polished(search, best), history
+                return best, history
             if i * size >= step.iterations:
                 fit = search.polished(ER(0))
             elif threshold:  # a collapse may be over within one step
@@ -111,16 +151,8 @@ def _stepped(
         gained = best is None or fit.epsilon < FALLING * best.epsilon or fit.pixels < best.pixels
         idle = 0 if gained else idle + 1
         # The solver's best step is that on one support. Between supports, the score decides.
-        best = min(best or fit, fit, key=finder.score) if threshold else fit
-        tell(done / steps, best.epsilon)
+        best = min(best or fit, fit, key=score) if threshold else fit
+        tell(done / (method.steps + 1), best.epsilon)
         if measures.epsilon < EXACT or (idle >= 2 and best.explained > LEVELLED):
             break
-    return _polished(search, best), history
-
-
-def _polished(search: Search, fit: Fit | None) -> Fit | None:
-    """The nearest minimum of ε, so that starts compare alike whatever block they ended on."""
-    if fit is None:
-        return None
-    search.restart(fit)
-    return search.polished(FINISH)
+    return best, history

@@ -51,6 +51,27 @@ class Yardsticks:
         """
         return min(self.most_noise, float(self._misfit(F)[self.far].mean(dtype=float)))
 
+    def measure(self, model: Array) -> tuple[float, float]:
+        """The ε of these modelled amplitudes, and the part of it that noise explains."""
+        misfit = (model - self.A) * self.measured
+        return float(np.sum(misfit**2, dtype=float)) / self.power, self.noise(model)
+
+    def over_frames(self, model: Array, axis: int) -> tuple[float, float]:
+        """The power of the fine misfit when the frames are added, and when their signs alternate.
+
+        Noise gives the two alike. What belongs to a detector's pixel adds up, and cancels.
+        """
+        misfit = np.moveaxis((model - self.A) * self.measured, axis, -1)
+        r, signs = (
+            radii(misfit.shape[:-1]),
+            np.resize(np.array([1, -1], np.float32), misfit.shape[-1]),
+        )
+        far = r >= np.quantile(r, 1 - FAR)
+        adding, cancelling = (
+            np.abs(scipy.fft.fftn(misfit @ each))[far] for each in (signs**2, signs)
+        )
+        return float(np.mean(adding**2)), float(np.mean(cancelling**2))
+
     def too_fine(self, F: Array, support: Array) -> float:
         """The share of the misfit, noise aside, in speckle too fine for this support to make.
 
