@@ -213,3 +213,16 @@ def test_the_scale_reaches_the_report_and_the_file(tmp_path):
 )
 def test_lengths_that_give_no_scale_are_refused(data, changes, cause):
     assert cause in refusal(data, **SETUP | changes)
+
+
+@pytest.mark.parametrize(
+    ("flags", "blur"), [([], None), (["--blur=0"], 0), (["--blur=0.5,1"], (0.5, 1))]
+)
+def test_the_command_passes_the_blur_on(tmp_path, monkeypatch, capsys, flags, blur):
+    def reconstruct(*_, **options):
+        raise ValueError(f"got {options['blur'] == blur}")
+
+    monkeypatch.setattr(measured, "reconstruct", reconstruct)
+    np.save(tmp_path / "a.npy", LIGHT)
+    cli.main(["reconstruct", f"{tmp_path}/a.npy", "-o", f"{tmp_path}/r.npz", *flags])
+    assert "got True" in capsys.readouterr().err

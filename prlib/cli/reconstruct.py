@@ -61,6 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="classic shrinkwrap at this threshold, in place of the support finder",
     )
+    add(
+        "--blur",
+        metavar="PIXELS",
+        type=widths,
+        help="the pattern's blur, or one for each axis; 0 for none (default: fitted where needed)",
+    )
     add("--workers", metavar="N", type=int, help="default: all that memory allows")
 
 
@@ -74,6 +80,12 @@ def pixel(text: str) -> tuple[int, ...]:
 
 def sides(text: str) -> int | tuple[int, ...]:
     return pixel(text) if "," in text else int(text)
+
+
+def widths(text: str) -> float | tuple[float, ...]:
+    """One number, or several with commas between. Notebook 13 may add brackets."""
+    numbers = tuple(map(float, text.strip("()[] ").split(",")))
+    return numbers if "," in text else numbers[0]
 
 
 def run(arguments: argparse.Namespace) -> int | None:
@@ -118,6 +130,7 @@ def run(arguments: argparse.Namespace) -> int | None:
         constraint=a.constraint,
         shrinkwrap=a.shrinkwrap,
         tighten=a.tighten,
+        blur=a.blur,
         workers=a.workers,
     )
     result.save(path)
