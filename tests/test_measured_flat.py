@@ -6,6 +6,7 @@ import pytest
 import tifffile
 from measuring import FRAME, SCAN, changed, holds, marked, refusal
 from scipy.io import savemat
+from test_measured_formats import IMAGES, written
 
 from prlib import measured
 from prlib.measured.pixels import Why, tally
@@ -80,3 +81,10 @@ def test_a_flat_is_found_by_its_name_or_like_the_data(tmp_path):
 )
 def test_an_unusable_flat_is_refused(flat, cause):
     assert cause in refusal(FRAME, flat=flat)
+
+
+@pytest.mark.parametrize("name", IMAGES)
+def test_a_flat_in_every_format(tmp_path, name):
+    flat = np.rint(10_000 * GAIN).astype("i4")
+    pattern = measured.load(FRAME * flat / np.median(flat), flat=written(tmp_path, name, flat))
+    assert holds(pattern, FRAME)
