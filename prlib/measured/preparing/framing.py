@@ -81,6 +81,11 @@ def framed(
         _usable(detector, whole)
         read = whole.cut
     top = _brightest(detector, read) if peak is None else peak
+    if detector.flat is not None and crop and not peak:
+        # Where the peak lies between pixels, the gain picks one. With the flat field or without,
+        # it should be the same one, or the two results would differ by a tilt of the phase.
+        raw = _brightest(plain := detector.but(flat=None), plain.read)
+        top = raw if np.abs(np.subtract(raw, top)).max() <= 1 else top
     if len(top) != len(shape) or np.greater_equal(top, shape).any():
         raise ValueError(f"{name}: it has no pixel {top}; give --peak inside {shape}")
     if better := _corrected(detector, read, top):

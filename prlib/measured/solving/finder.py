@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import cycle
+from itertools import chain, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -27,22 +27,21 @@ GAIN = 0.95  # of the best score: a sweep must end below this to have gained any
 FAIR = 0.03  # the misfit, as a share of a blob's ε, at which a start may have arrived
 ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
 SYMMETRIC = 0.03  # of a blob's ε: the most by which a real object's pattern differs from itself
-SWEEPS = 16  # the most, on a small grid
+SWEEPS = 12  # the most, on a small grid
 WORK = 600_000  # pixels times sweeps: the most on a larger one
-PATIENCE = (5, 2)  # sweeps that gain nothing on a fair fit: on a small pattern, and on a large one
+PATIENCE = (4, 2)  # sweeps that gain nothing on a fair fit: on a small pattern, and on a large one
 
 
 class Tactic(NamedTuple):
     """One way to sweep. Each frees the search from another trap.
 
-    It begins with "random" phases, as a "lens", or with the "best" fit or "half" of it, and on
-    `grown` times that fit's pixels. It fits the `data` as "measured", or "sharpened", or through
-    the best fit's "blur". For `width` and `cap`, see `Strongest`.
+    It begins as a `lens` or at random phases, on `grown` times the pixels of the best fit so far.
+    It may search on `sharpened` data. For `width` and `cap`, see `Strongest`.
     """
 
-    begin: str
     step: Step
-    data: str = "measured"
+    lens: bool = False
+    sharpened: bool = False
     grown: float = 1.4
     width: float = 0.8
     cap: float = np.inf
@@ -50,17 +49,14 @@ class Tactic(NamedTuple):
     positive: bool = False
 
 
-STRONG, RANDOMIZED, GENTLE = HIO(ROUND, 0.8), HIO(ROUND, 0.5, nu=0.5), RRR(ROUND, 0.5)
-TACTICS = (
-    Tactic("lens", STRONG, cap=0.9),  # without a cap, a strained object shrinks to its own focus
-    Tactic("random", RANDOMIZED, "sharpened", grown=2, width=2),
-    Tactic("half", STRONG, "blur", width=2),
-    Tactic("lens", STRONG, "sharpened", cap=0.9),
-    Tactic("best", RANDOMIZED, "blur"),
-    Tactic("random", STRONG, cap=1, grown=2),
-)
-SPARSE = Tactic("random", GENTLE, "sharpened", width=0, rounds=6, positive=True)
-SOLID = Tactic("random", STRONG, cap=1, grown=2, positive=True)
+# Without a cap, a strained object shrinks to its own focus.
+LENS = Tactic(HIO(ROUND, 0.8), lens=True, cap=0.9)
+BLURRED_LENS = LENS._replace(sharpened=True)
+SOLID = Tactic(HIO(ROUND, 0.8), grown=2, cap=1)
+TEXTURED = Tactic(HIO(ROUND, 0.5, nu=0.5), sharpened=True, grown=2, width=2)
+SPARSE = Tactic(RRR(ROUND, 0.5), sharpened=True, width=0, rounds=6, positive=True)
+COMPLEX = LENS, TEXTURED, BLURRED_LENS, SOLID
+POSITIVE = SPARSE, SOLID._replace(positive=True), SPARSE, TEXTURED._replace(positive=True)
 
 
 def usual_sweeps(pixels: int) -> int:
@@ -81,12 +77,12 @@ def find(
             rounds = max(1, round(tactic.rounds * ROUND / step.iterations))
             tactic = tactic._replace(step=step, rounds=rounds)
         constraint = "positive" if tactic.positive else search.problem.constraint
-        fits = _sweep(_variant(search, constraint, tactic.data), tactic, best)
+        # A blur in P_A would hinder the search, so the data are sharpened instead.
+        blur = search.blur or (fitting.LIKELY_BLUR * tactic.sharpened,) * search.bound.ndim
+        fits = _sweep(_variant(search, constraint, blur), tactic, best)
         if (fit := min(fits, key=score, default=None)) is None:
             break
-        if tactic.data == "sharpened":
-            fit = replace(fit, instrument=_likely(search, None))
-        fit = fitting.refined(search.under(constraint), fit)
+        fit = fitting.refined(search.under(constraint), replace(fit, instrument=Instrument(blur)))
         idle = idle + 1 if best and fit.score > GAIN * best.score else 0
         best = min(best or fit, fit, key=score)
         history.append(best.epsilon)
@@ -102,28 +98,21 @@ def _tactics(search: Search) -> tuple[Tactic, ...]:
     """A real object's pattern is symmetric. The converse is false, so complex ones get a turn."""
     yardsticks, constraint = search.yardsticks, search.problem.constraint
     if constraint == "positive":
-        return SPARSE, SOLID, SPARSE, *(each for each in TACTICS if each.begin != "lens")
+        return POSITIVE
     A, paired = yardsticks.A, inverted(yardsticks.measured)
     epsilon, noise = yardsticks.measure(np.where(paired, (A + inverted(A)) / 2, A))
     if epsilon - noise > SYMMETRIC * yardsticks.blob:
-        return TACTICS
-    return SPARSE, TACTICS[0], SPARSE, SOLID, SPARSE, *TACTICS[1:3], SPARSE, *TACTICS[3:]
+        return COMPLEX
+    return tuple(chain(*zip(POSITIVE, COMPLEX, strict=True)))
 
 
-def _variant(search: Search, constraint: str | None, data: str) -> Search:
-    """The search under another constraint, and on the data that a tactic asks for."""
+def _variant(search: Search, constraint: str | None, blur: tuple[float, ...]) -> Search:
+    """The search under another constraint, and on data without narrow gaps and that blur."""
     problem = search.problem
     A, missing = grids.filled(problem)
-    if data == "sharpened":
-        A = np.sqrt(sharpened(A**2, ~missing, _likely(search, None).blur))
+    if any(blur):
+        A = np.sqrt(sharpened(A**2, ~missing, blur))
     return search.on(Problem(A, problem.support, missing, constraint=constraint))
-
-
-def _likely(search: Search, best: Fit | None) -> Instrument:
-    """The blur that was given or fitted, or else a guess. Extra pixels can hide one."""
-    if best and best.instrument.blurs:
-        return best.instrument
-    return Instrument(search.blur or (fitting.LIKELY_BLUR,) * search.bound.ndim)
 
 
 def _exact(search: Search, fit: Fit) -> bool:
@@ -139,8 +128,8 @@ def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
     size, lowest = first_size(search.bound), np.inf
     if best:
         size = min(size, round(tactic.grown * best.pixels))
-    search.engine.use(_likely(search, best) if tactic.data == "blur" else IDEAL)
-    search.restart(_beginning(search, tactic.begin, size, best))
+    search.engine.use(IDEAL)
+    search.restart(_lens(search, size) if tactic.lens else None)
     while size and (fit := _stage(search, tactic, size)):
         yield fit
         far_below = best and size < UNDERSHOT * best.pixels
@@ -156,19 +145,6 @@ def _stage(search: Search, tactic: Tactic, size: int) -> Fit | None:
         search.roam(tactic.step, size, tactic.width, tactic.cap)
     mean = search.roam(tactic.step, size, tactic.width)  # with no cap, so it need not be even
     return None if mean is None else search.fitted(mean, size)
-
-
-def _beginning(search: Search, begin: str, size: int, best: Fit | None) -> Array | None:
-    if begin == "lens":
-        return _lens(search, size)
-    if begin == "random" or best is None:
-        return None
-    f = best.turned
-    if begin == "half":  # which breaks the tie between an object and its twin
-        rolls = zip(to_middle(np.abs(f)), f.shape, strict=True)
-        axes = np.ix_(*((np.arange(n) + roll) % n - n // 2 for roll, n in rolls))
-        f = f * (sum(search.rng.normal() * axis for axis in axes) >= 0)
-    return f
 
 
 def _lens(search: Search, size: int) -> Array:
