@@ -14,6 +14,7 @@ from prlib.measured.solving import fitting, grids
 from prlib.measured.solving.alignment import to_middle
 from prlib.measured.solving.engine import inverted
 from prlib.measured.solving.search import FLOOR, NEGLIGIBLE, Fit, Search, first_size, score
+from prlib.measured.solving.strongest import NEIGHBOURHOOD
 from prlib.problem import Array, Problem
 from prlib.schedule import Step
 
@@ -43,7 +44,7 @@ class Tactic(NamedTuple):
     lens: bool = False
     sharpened: bool = False
     grown: float = 1.4
-    width: float = 0.8
+    width: float = NEIGHBOURHOOD
     cap: float = np.inf
     rounds: int = 3
     positive: bool = False
@@ -52,10 +53,10 @@ class Tactic(NamedTuple):
 # Without a cap, a strained object shrinks to its own focus.
 LENS = Tactic(HIO(ROUND, 0.8), lens=True, cap=0.9)
 BLURRED_LENS = LENS._replace(sharpened=True)
-SOLID = Tactic(HIO(ROUND, 0.8), grown=2, cap=1)
+SOLID = Tactic(HIO(ROUND, 0.9), grown=2, width=1.5)  # strong enough for what a beamstop hides
 TEXTURED = Tactic(HIO(ROUND, 0.5, nu=0.5), sharpened=True, grown=2, width=2)
 SPARSE = Tactic(RRR(ROUND, 0.5), sharpened=True, width=0, rounds=6, positive=True)
-COMPLEX = LENS, TEXTURED, BLURRED_LENS, SOLID
+COMPLEX = LENS, SOLID, BLURRED_LENS, TEXTURED
 POSITIVE = SPARSE, SOLID._replace(positive=True), SPARSE, TEXTURED._replace(positive=True)
 
 

@@ -1,18 +1,25 @@
 """How a start ends: on the whole grid, with the instrument fitted, and settled."""
 
 import numpy as np
+import scipy
 
 from prlib.algorithms import ER, HIO
 from prlib.measured.instrument import Instrument
 from prlib.measured.solving import fitting
+from prlib.measured.solving.alignment import to_middle
 from prlib.measured.solving.grids import Grid
-from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search
+from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
+from prlib.measured.solving.strongest import NEIGHBOURHOOD
 from prlib.ours import settling
 
 # These were set on the design cases of `lab.challenges` and `lab.calibration`.
 AS_WELL = 1.3  # times the free object's ε. With twice the unknowns, that fits some of the noise.
+BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below this is a speck
+MISSED = 1.25  # an ε this many times higher without the specks: the data need them
 HURRIED = 120  # iterations of settling on a large grid
 SHARPEN = HIO(30, 0.8)  # which finds the edges that a smaller grid could not show
+TIGHTNESS = (1, 0.95, 0.95)  # the share of the pixels that each turn of it keeps
+PAYS = 0.95  # of the score: a further turn is worth it if the last one ended below this
 
 
 def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
@@ -21,15 +28,22 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
     blur = fit.instrument.blur if grid.field == grid.whole else ()
     search.engine.use(Instrument(blur if search.blur is None else search.blur))
     pixels = int(np.clip(fit.pixels * grid.zoom, 1, search.bound.sum()))
-    fit = search.fitted(grid.lifted(fit.object, search.bound), pixels)
-    search.resume(fitting.calibrated(search, fit))
-    for _ in range(2):
-        mean = search.roam(SHARPEN, pixels, width=0.8)
-    return fitting.resized(search, fit if mean is None else search.fitted(mean, pixels))
+    fit = fitting.calibrated(search, search.fitted(grid.lifted(fit.object, search.bound), pixels))
+    for tightness in TIGHTNESS:
+        search.resume(fit)
+        pixels = max(1, int(tightness * fit.pixels))
+        search.roam(SHARPEN, pixels, NEIGHBOURHOOD)
+        if (mean := search.roam(SHARPEN, pixels, NEIGHBOURHOOD)) is None:
+            break
+        before, fit = fit, min(fit, fitting.resized(search, search.fitted(mean, pixels)), key=score)
+        if tightness < 1 and fit.score > PAYS * before.score:
+            break
+    return fitting.calibrated(search, fit)
 
 
-def confirmed(search: Search, fit: Fit) -> Fit:
-    """An object that is positive unasked stays so only if it fits as well as a free one."""
+def tidied(search: Search, fit: Fit) -> Fit:
+    """Without specks, and positive unasked only if that fits as well."""
+    fit = _without_specks(search.under(fit.constraint), fit)
     if fit.constraint == search.problem.constraint:
         return fit
     search.resume(fit)
@@ -45,3 +59,19 @@ def settle(search: Search, fit: Fit, hurry: bool) -> Fit:
     iterations = HURRIED if hurry else settling.ITERATIONS
     F = settling.settled(search.engine, search.engine.spectrum(fit.object), iterations)
     return min(fit, search.polished(ER(0), F), key=lambda each: each.epsilon)
+
+
+def _without_specks(search: Search, fit: Fit) -> Fit:
+    """Drop the faint islands, if the data hardly miss them. They soak up a detector's faults."""
+    modulus = np.abs(fit.object)
+    roll, axes = to_middle(modulus), tuple(range(modulus.ndim))
+    islands = scipy.ndimage.label(np.roll(fit.support, roll, axes))[0]
+    islands = np.roll(islands, np.negative(roll), axes)
+    bright = modulus >= BRIGHT * np.quantile(np.abs(fit.values), 0.9)
+    kept = np.isin(islands, islands[bright]) & fit.support
+    if kept.sum() == fit.pixels:
+        return fit
+    search.resume(fit)
+    search.set_support(kept)
+    cleaner = search.polished(QUICK_POLISH)
+    return cleaner if cleaner.epsilon < MISSED * fit.epsilon else fit

@@ -24,6 +24,7 @@ SIGNAL = 0.8  # the share of the measured power that the smaller grid keeps
 SPECKLE = 0.95  # the share of the speckle's power that sets the object's extent
 ROOM = 6  # extents to a field. A solid body is 1.6 extents wide, and needs twice its width.
 FILLED = 0.3  # the share of its neighbourhood from which a narrow gap is filled in
+RIM = 7  # pixels across the neighbourhood that belongs to a wide gap
 
 
 class Grid(NamedTuple):
@@ -103,7 +104,9 @@ def filled(problem: Problem) -> tuple[Array, Array]:
     """
     power, seen = _smoothed(problem, 1)
     guess = np.sqrt(power / np.maximum(seen, FILLED))
-    return np.where(problem.missing, guess, problem.amplitudes), problem.missing & (seen < FILLED)
+    # At the rim of a wide gap, such as the beamstop, the guess would be far too faint.
+    wide = problem.missing & scipy.ndimage.maximum_filter(seen < FILLED, RIM, mode="wrap")
+    return np.where(problem.missing, guess, problem.amplitudes), wide
 
 
 def _side(n: int, wanted: float, worth: float) -> int:

@@ -91,7 +91,7 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     grid, problem = method.grid, search.problem
     if not grid.reduced:
         fit, history = finder.find(search, method.step, method.steps, False, tell)
-        return fit and finishing.confirmed(search, fit), history
+        return fit and finishing.tidied(search, fit), history
     A, missing = grid.data(problem)
     small = search.on(Problem(A, grid.bound(search.bound), missing, constraint=problem.constraint))
     small.blur = method.blur and tuple(np.multiply(method.blur, grid.field) / grid.whole)
@@ -99,7 +99,7 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
         small.frames_axis = None
     fit, history = finder.find(small, method.step, method.steps, True, tell)
     search.log[:] = [(pixels * grid.zoom, epsilon) for pixels, epsilon in search.log]
-    return fit and finishing.confirmed(search, finishing.lifted(search, fit, grid)), history
+    return fit and finishing.tidied(search, finishing.lifted(search, fit, grid)), history
 
 
 def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:

@@ -9,6 +9,8 @@ from prlib.measured.solving import kernels
 from prlib.measured.solving.engine import ModelEngine
 from prlib.problem import Array
 
+NEIGHBOURHOOD = 0.8  # pixels: the usual width, which is that of a mean over three
+
 
 class Strongest:
     """Keeps so many `pixels` inside the `bound`, and clears the rest.
