@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from prlib import HIO, Problem, Rule, measured, metrics
 from prlib.lab import ROOT, calibration, challenges
+from prlib.measured.solving import grids
 from prlib.measured.solving.search import Fit
 from prlib.measured.solving.yardsticks import Yardsticks
 from prlib.plumbing import parallel, progress
@@ -65,6 +66,40 @@ def test_tighten_finds_the_support_inside_its_bound():
     result = solved(counts, bound, mask, tighten=True)
     assert angle(result, truth) < 2 and not (result.support & ~bound).any()
     assert result.support.sum() == pytest.approx(np.count_nonzero(truth), rel=0.1)
+
+
+def test_a_positive_object_is_tried_unasked_and_kept_only_if_it_fits():
+    def found(f):
+        result = solved(np.random.default_rng(0).poisson(power(f) * 10), trials=2)
+        assert angle(result, f) < 10
+        return "assumed_positive" in [finding.check for finding in result.findings]
+
+    body = np.abs(GRAIN.truth)
+    assert found(body)
+    assert not found(body * np.where(np.indices(body.shape)[0] < 22, -1, 1))  # real, so symmetric
+    assert not found(GRAIN.truth)
+
+
+def test_a_small_object_on_a_large_detector_is_searched_on_a_smaller_grid():
+    f = np.pad(GRAIN.truth, [(150, 103), (90, 175)])
+    result = solved(power(f), trials=2)
+    assert angle(result, f) < 5 and "--bin" in result.verdict
+    assert any("It searches on" in line for line in result.assumptions)
+
+
+@pytest.mark.parametrize("shape", [(301, 256), (44, 45, 47)])
+@pytest.mark.parametrize("bounded", [False, True])
+def test_an_object_comes_back_from_the_smaller_grid_as_it_was(shape, bounded):
+    places = np.indices(shape).T - np.multiply(shape, 0.3)
+    f = np.exp(-np.sum((places / np.divide(shape, 14)) ** 2, axis=-1).T)
+    bound = f > 1e-4 if bounded else np.ones(shape, bool)
+    grid = grids.Grid(shape, tuple(n - 5 for n in shape), tuple(n // 2 + 6 for n in shape))
+    A, _ = grid.data(Problem(np.abs(np.fft.fftn(f)), bound))
+    small = np.fft.fftshift(np.fft.ifftn(A))  # a Gaussian's transform is positive
+    back = grid.lifted(small, bound)
+    assert metrics.phi(measured.aligned(back, f), f) < 5
+    assert np.sum(np.abs(small[grid.bound(bound)]) ** 2) > 0.99 * np.sum(np.abs(small) ** 2)
+    assert np.sum(np.abs(back[bound]) ** 2) > 0.99 * np.sum(np.abs(back) ** 2)
 
 
 def test_the_finder_searches_with_the_schedule_that_it_is_given():
@@ -153,8 +188,11 @@ def test_the_bar_hears_from_within_a_start(monkeypatch):
     assert not paths[0].exists()
 
 
-@pytest.mark.parametrize("name", ["calibration", "challenges"])
+@pytest.mark.parametrize("name", calibration.TABLES)
 def test_the_docs_give_the_stored_tables(name):
     with (ROOT / f"figures/{name}.csv").open(encoding="utf-8") as file:
-        table = calibration.table(csv.DictReader(file))
-    assert table in (ROOT / "docs/measured-data.md").read_text("utf-8")
+        rows = list(csv.DictReader(file))
+    page = (ROOT / "docs/measured-data.md").read_text("utf-8")
+    assert [int(row["k"]) for row in rows] == list(calibration.TABLES[name][1])
+    assert calibration.table(rows) in page
+    assert name != "calibration" or calibration.causes(rows) in page

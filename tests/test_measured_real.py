@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 
-from prlib import measured
+from prlib import measured, metrics
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 LOGO, CRYSTAL = DATA / "esrf-logo", DATA / "aps-bragg" / "frames"
@@ -25,14 +25,29 @@ def test_the_logo():
     assert abs(result.object.sum()) > 0.8 * np.abs(result.object).sum()
 
 
+@pytest.mark.skipif(not LOGO.exists(), reason="the ESRF logo's pattern is not here")
+def test_the_logo_with_no_support():
+    files = {"data": LOGO / "intensity.edf", "mask": LOGO / "missing.npz"}
+    known = measured.load(**files, support=LOGO / "support.edf")
+    reference = measured.reconstruct(known, seed=1, trials=2, steps=4).object
+    result = measured.reconstruct(measured.load(**files), seed=1, trials=4)
+    assert metrics.phi(measured.aligned(result.object, reference), reference) < 15
+    assert result.agreement != "none" and "positive" in result.verdict
+
+
 @pytest.mark.skipif(not CRYSTAL.exists(), reason="the APS rocking scan is not here")
-def test_the_crystal():
-    pattern = measured.load(CRYSTAL, crop=64)
-    assert pattern.settings["peak"] == (32, 126, 127)
-    result = measured.reconstruct(pattern, seed=1, trials=2)
-    assert result.epsilon <= 0.02
-    assert 1500 <= result.support.sum() <= 5000
-    assert scipy.ndimage.label(result.support)[1] == 1
+def test_the_crystal_with_its_flat_field_and_without():
+    objects = []
+    for flat in (CRYSTAL.parent / "flat.tif", None):
+        pattern = measured.load(CRYSTAL, crop=64, flat=flat)
+        assert pattern.settings["peak"] == (32, 126, 127)
+        result = measured.reconstruct(pattern, seed=1, trials=2)
+        assert result.epsilon <= 0.008 and 1000 <= result.support.sum() <= 2000
+        assert ("--flat" in result.verdict) == (flat is None)
+        bright = np.abs(result.object) > 0.3 * np.abs(result.object).max()
+        assert scipy.ndimage.label(bright)[1] == 1
+        objects.append(result.object)
+    assert metrics.phi(measured.aligned(*objects), objects[1]) < 20
 
 
 @pytest.mark.skipif(not RING.exists(), reason="Hawk's ring is not here")

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
+from prlib.measured.instrument import Instrument
 from prlib.plumbing import checks
 from prlib.problem import Array
 
@@ -25,11 +27,14 @@ def simulate(
     beamstop: float = 2.0,
     slack: int = 1,
     seed: int = 0,
+    blur: float = 0,
+    gain: ArrayLike | None = None,
 ) -> Simulation:
     """The pattern of a faceted grain with a void and a curved phase, in 2D or 3D.
 
     `photons` sets the Poisson noise (None for none), `beamstop` is a radius in pixels, and the
     support is `slack` pixels wider than the grain on every side. `seed` draws the noise.
+    `blur` is a width in pixels, and `gain` holds a factor for each pixel, or for each of a frame.
     """
     shape = tuple(checks.count("each side", n, 16) for n in shape)
     checks.choice("the number of axes", len(shape), (2, 3))
@@ -42,7 +47,9 @@ def simulate(
     density = np.where(void, 0.4, 0.85 + 0.15 * np.cos(5 * x - 2 * y))
     truth = grain * density * np.exp(1.2j * ((x + 0.15) ** 2 - (y + 0.1) ** 2 + x * y))
 
-    intensities = np.abs(scipy.fft.fftshift(scipy.fft.fftn(truth))) ** 2
+    widths = (checks.number("blur", blur, 0),) * len(shape)
+    instrument = Instrument(widths, None if gain is None else np.broadcast_to(gain, shape))
+    intensities = instrument.recorded(np.abs(scipy.fft.fftshift(scipy.fft.fftn(truth))) ** 2)
     if photons is not None:
         expected = intensities * checks.number("photons", photons, 1) / intensities.sum()
         intensities = np.random.default_rng(checks.count("seed", seed)).poisson(expected)

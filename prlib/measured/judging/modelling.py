@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from prlib.measured.findings import Finding, Weight, run
-from prlib.measured.pixels import size
 from prlib.measured.solving.method import Method
 from prlib.measured.solving.search import Fit
 
@@ -49,18 +50,14 @@ def assumed_positive(solved: Solved) -> Finding | None:
 
 def finely_sampled(solved: Solved) -> Finding | None:
     grid = solved.method.grid
-    if not grid.reduced:
+    if (factor := min(np.floor_divide(grid.whole, grid.field)[-2:])) < 2:
         return None
-    factor = min(
-        whole // field for whole, field in zip(grid.whole[-2:], grid.field[-2:], strict=True)
-    )
-    advice = f"--bin {factor} would save time and memory" if factor > 1 else ""
-    did = f"each start searches on {size(grid.shape)} pixels, and finishes on all of them"
-    return Finding("the grid is larger than a search needs", did, advice)
+    saw = "the pattern is sampled more finely than its speckle needs"
+    return Finding(saw, advice=f"--bin {factor} would save time and memory")
 
 
-CHANGES = missing_flat, fitted_blur, assumed_positive  # which the verdict repeats
+CHECKS = missing_flat, fitted_blur, assumed_positive, finely_sampled
 
 
 def noticed(method: Method, best: Fit) -> list[Finding]:
-    return run((*CHANGES, finely_sampled), Solved(method, best))
+    return run(CHECKS, Solved(method, best))

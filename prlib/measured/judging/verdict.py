@@ -25,7 +25,7 @@ CHECKS: dict[Callable[[Case], Finding | None], Callable[[Case], list[Finding]] |
 EXPLAINED = {check.__name__: explain for check, explain in CHECKS.items()}
 # Such values are no object's pattern, however well the starts agree. A perfect fit clears them.
 SLIPS = {"amplitudes", "logarithm", "undeclared_gamma", "not_oversampled"}
-MODEL = {check.__name__ for check in modelling.CHANGES}
+MODEL = {check.__name__ for check in modelling.CHECKS}
 
 
 class Verdict(NamedTuple):

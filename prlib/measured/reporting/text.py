@@ -6,6 +6,7 @@ from typing import Any
 
 from prlib.measured.judging.modelling import widths
 from prlib.measured.judging.verdict import Verdict
+from prlib.measured.pixels import size
 from prlib.measured.solving import consensus
 from prlib.measured.solving.method import Method
 
@@ -34,6 +35,8 @@ def sentences(method: Method) -> Iterator[str]:
         where = " inside the given one" if method.given else ""
         search = f", searching with {step}" if step else ""
         yield f"Each start finds a support{where}, in up to {steps} sweeps over its size{search}."
+        if method.grid.reduced:
+            yield f"It searches on {size(method.grid.shape)} pixels, and finishes on all of them."
     else:
         yield f"Each start: up to {steps} steps of {step}, of which the best is kept."
     yield f"Each start is settled, and their average is refitted to the data by {consensus.REFIT}."

@@ -72,8 +72,8 @@ def find(
     tell: Callable[[float, float], None],
 ) -> tuple[Fit | None, list[float]]:
     """The best fit, and its ε after each sweep. A `step` takes the place of the tactics' own."""
-    best, history, idle = None, [], 0
-    for done, tactic in zip(range(1, sweeps + 1), cycle(_tactics(search))):
+    best, history, idle, tactics = None, [], 0, _tactics(search)
+    for done, tactic in zip(range(1, sweeps + 1), cycle(tactics)):
         if step:
             rounds = max(1, round(tactic.rounds * ROUND / step.iterations))
             tactic = tactic._replace(step=step, rounds=rounds)
@@ -88,10 +88,12 @@ def find(
         best = min(best or fit, fit, key=score)
         history.append(best.epsilon)
         tell(done / (sweeps + 1), best.epsilon)
-        if _exact(search, best) or (
-            best.misfit < FAIR and not _roomy(search, best) and idle >= PATIENCE[hurry]
-        ):
+        if _arrived(search, best, idle >= PATIENCE[hurry]):
             break
+    if best and best.constraint != "positive" and tactics is not COMPLEX:
+        positive = search.under("positive")
+        positive.engine.use(best.instrument)
+        best = min(best, positive.fitted(best.turned, best.pixels), key=score)
     return best, history
 
 
@@ -108,7 +110,7 @@ def _tactics(search: Search) -> tuple[Tactic, ...]:
 
 
 def _variant(search: Search, constraint: str | None, blur: tuple[float, ...]) -> Search:
-    """The search under another constraint, and on data without narrow gaps and that blur."""
+    """The search under another constraint, with the narrow gaps filled and `blur` undone."""
     problem = search.problem
     A, missing = grids.filled(problem)
     if any(blur):
@@ -116,12 +118,10 @@ def _variant(search: Search, constraint: str | None, blur: tuple[float, ...]) ->
     return search.on(Problem(A, problem.support, missing, constraint=constraint))
 
 
-def _exact(search: Search, fit: Fit) -> bool:
-    return fit.explained > FLOOR and fit.epsilon < NEGLIGIBLE and not _roomy(search, fit)
-
-
-def _roomy(search: Search, fit: Fit) -> bool:
-    return fit.pixels >= ROOMY * first_size(search.bound)
+def _arrived(search: Search, fit: Fit, stalled: bool) -> bool:
+    exact = fit.explained > FLOOR and fit.epsilon < NEGLIGIBLE
+    roomy = fit.pixels >= ROOMY * first_size(search.bound)
+    return not roomy and (exact or (stalled and fit.misfit < FAIR))
 
 
 def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:

@@ -86,10 +86,10 @@ class Fit:
         misfit = max(self.epsilon - self.noise, 0)
         if not misfit < self.blob:
             return np.inf if np.isnan(misfit) else 1e9 * (1 + misfit)
-        # Akaike's correction: a pixel holds two unknowns, and an amplitude gives one equation.
-        charge = (self.pixels + EDGE * self.edges) ** POWER * np.exp(
-            4 * self.pixels / self.support.size
-        )
+        # Akaike's correction, for so many unknowns against one equation for each amplitude.
+        unknowns = self.pixels * (1 if self.constraint else 2)
+        charge = (self.pixels + EDGE * self.edges) ** POWER
+        charge *= np.exp(2 * unknowns / self.support.size)
         return (misfit + self.noise / 2 + NEGLIGIBLE) * charge / (1 - misfit / self.blob) ** 4
 
 

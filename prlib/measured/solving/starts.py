@@ -113,9 +113,8 @@ def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     search.resume(fit)
     fit = plain = search.polished(QUICK_POLISH)
     again = method._replace(steps=min(AGAIN, method.steps), threshold=None)
-    trial = fitting.calibrated(
-        search, plain, fitting.CALLED_FOR if plain.explained > LEVELLED else fitting.WORTH_A_TRY
-    )
+    share = fitting.CALLED_FOR if plain.explained > LEVELLED else fitting.WORTH_A_TRY
+    trial = fitting.calibrated(search, plain, share)
     for done in range(REPEATS if trial is not plain else 0):
         search.resume(trial)
         if not done and trial.instrument.blurs and method.blur is None:
