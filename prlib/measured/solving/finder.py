@@ -25,12 +25,13 @@ SPACIOUS = 1.5  # times the pixels that the object fills: down to here a sweep m
 UNDERSHOT = 0.6  # of the best fit's pixels: below this a sweep goes on only while it gains
 OVERSHOT = 3.0  # a score this many times the sweep's best: the support cuts into the object
 GAIN = 0.95  # of the best score: a sweep must end below this to have gained anything
-FAIR = 0.03  # the misfit, as a share of a blob's ε, at which a start may have arrived
+FAIR, GOOD = 0.03, 0.003  # misfits, as shares of a blob's ε, at which a start may have arrived
 ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
 SYMMETRIC = 0.03  # of a blob's ε: the most by which a real object's pattern differs from itself
 SWEEPS = 12  # the most, on a small grid
 WORK = 600_000  # pixels times sweeps: the most on a larger one
-PATIENCE = (4, 2)  # sweeps that gain nothing on a fair fit: on a small pattern, and on a large one
+# Sweeps that may gain nothing: on a small pattern, on a large one, and on that after a good fit.
+PATIENCE = (4, 2, 1)
 
 
 class Tactic(NamedTuple):
@@ -88,7 +89,7 @@ def find(
         best = min(best or fit, fit, key=score)
         history.append(best.epsilon)
         tell(done / (sweeps + 1), best.epsilon)
-        if _arrived(search, best, idle >= PATIENCE[hurry]):
+        if _arrived(search, best, idle >= PATIENCE[hurry * (1 + (best.misfit < GOOD))]):
             break
     if best and best.constraint != "positive" and tactics is not COMPLEX:
         positive = search.under("positive")
