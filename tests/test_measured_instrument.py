@@ -57,10 +57,22 @@ def test_the_kernel_has_the_width_that_it_is_given(width):
     seed=st.integers(0, 99),
 )
 def test_the_engine_follows_the_definitions(shape, constraint, blurred, seed):
+    follows_the_definitions(shape, constraint, blurred, seed)
+
+
+@pytest.mark.parametrize("shape", [(128, 100), (101, 107), (125, 81), (21, 23, 25), (24, 20, 30)])
+@pytest.mark.parametrize("constraint", [None, "positive"])
+@pytest.mark.parametrize("blurred", [False, True])
+def test_so_does_it_where_it_skips_the_lines_outside_the_support(shape, constraint, blurred):
+    follows_the_definitions(shape, constraint, blurred, 0)
+
+
+def follows_the_definitions(shape, constraint, blurred, seed):
     rng = np.random.default_rng(seed)
     A = np.abs(np.fft.fftn(rng.normal(size=shape)))  # symmetric, so it suits every constraint
     support = rng.random(shape) < 0.5
-    support.flat[0] = True
+    support[: shape[0] // 3] = support[..., shape[-1] // 2 :] = False
+    support[(-1,) + (0,) * (len(shape) - 1)] = True
     instrument = Instrument(tuple(rng.uniform(0, 1, len(shape)) * blurred))
     engine = ModelEngine(Problem(A, support, constraint=constraint))
     engine.use(instrument)

@@ -31,6 +31,8 @@ DTYPES: dict[str, np.dtype[Any]] = {
 class Engine:
     """One problem's transforms and work space. Its arrays are spectra, divided by `scale`."""
 
+    half = False  # whether spectra hold only the first half of axis 0, as real objects allow
+
     def __init__(self, problem: Problem, precision: str) -> None:
         self.problem = problem
         self.dtype = DTYPES[precision]
@@ -46,12 +48,15 @@ class Engine:
         support = np.atleast_2d(support)
         self.axes: list[Axis] = []
         inside, source = support, None
-        for _ in range(support.ndim):
+        for left in reversed(range(support.ndim)):
             occupied = np.flatnonzero(inside.reshape(-1, inside.shape[-1]).any(axis=0))
             box = slice(occupied[0], occupied[-1] + 1)
-            self.axes.append(Axis(inside.shape, box, self.dtype, source))
+            shape, dtype = list(inside.shape), self.real if self.half and not left else self.dtype
+            if self.half and left:  # the first axis is transformed last, and has moved on so far
+                shape[len(self.axes)] = len(self.A)
+            self.axes.append(Axis(tuple(shape), box, dtype, source))
             inside = np.moveaxis(inside[..., box], -1, 0)
-            if len(self.axes) < support.ndim:
+            if left:
                 source = self.axes[-1].make_columns()
         # The transforms are unnormalized, so the mask carries their 1/N.
         mask = inside.reshape(len(inside), -1).T / support.size
@@ -112,10 +117,11 @@ class Engine:
                 axis.to_columns(batch)
         for batch in inner.batches:
             batch.inverse()
-            kernels.project_S(
-                inner.values, inner.padded, inner.low, self.mask, batch.first, batch.lines,
-                real, positive,
-            )  # fmt: skip
+            place = inner.values, inner.padded, inner.low, self.mask, batch.first, batch.lines
+            if real:
+                kernels.project_S_real(*place, positive)
+            else:
+                kernels.project_S(*place)
             batch.forward()
         for axis in reversed(middle):
             for batch in axis.batches:

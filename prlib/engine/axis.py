@@ -28,16 +28,18 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 
 def plan(source: Array, target: Array, *, inverse: bool) -> Callable[[], None]:
-    """An unnormalized transform of each row of `source` into `target`."""
-    n = source.shape[-1]
+    """An unnormalized transform of each row of `source` into `target`. Either may be real."""
+    n = max(source.shape[-1], target.shape[-1])
     # With a large prime factor, SciPy is up to twice as fast as FFTW's estimated plan.
     if pyfftw is not None and pyfftw.next_fast_len(n) == n:
         # Measured plans differ from run to run, and so would every chaotic trajectory.
         direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
         return pyfftw.FFTW(source, target, direction=direction, flags=["FFTW_ESTIMATE"]).execute
     if inverse:
-        return lambda: np.copyto(target, scipy.fft.ifft(source, norm="forward"))
-    return lambda: np.copyto(target, scipy.fft.fft(source))
+        back = scipy.fft.irfft if np.isrealobj(target) else scipy.fft.ifft
+        return lambda: np.copyto(target, back(source, n, norm="forward"))
+    forth = scipy.fft.rfft if np.isrealobj(source) else scipy.fft.fft
+    return lambda: np.copyto(target, forth(source))
 
 
 class Batch(NamedTuple):
@@ -57,7 +59,8 @@ class Axis:
         spectra <--forward-- padded <--box, transposed-- columns
 
     The spectra lie in `source`, the columns of the axis before. The first axis has no source:
-    its batches share one buffer, which the engine fills.
+    its batches share one buffer, which the engine fills. If `dtype` is real, as it may be on the
+    last axis, each line of spectra holds only its first half.
     """
 
     def __init__(
@@ -71,16 +74,18 @@ class Axis:
             buffer = aligned_zeros((size, n), dtype)
             parts = [buffer[: self.total - first] for first in range(0, self.total, size)]
         else:
-            lines = source[:, :-PAD].reshape(len(source), -1, n)
+            lines = source[:, :-PAD].reshape(
+                len(source), -1, n // 2 + 1 if dtype.kind == "f" else n
+            )
             rows = max(1, size // lines.shape[1])
             corners = product(range(0, len(lines), rows), range(0, lines.shape[1], size))
             parts = [lines[i : i + rows, j : j + size] for i, j in corners]
         self.batches: list[Batch] = []
         first = 0
         for spectra in parts:
-            count = spectra.size // n
+            count = math.prod(spectra.shape[:-1])
             values, padded = (
-                a[:count, :n].reshape(spectra.shape) for a in (self.values, self.padded)
+                a[:count, :n].reshape(*spectra.shape[:-1], n) for a in (self.values, self.padded)
             )
             plans = plan(spectra, values, inverse=True), plan(padded, spectra, inverse=False)
             self.batches.append(Batch(first, count, spectra, *plans))

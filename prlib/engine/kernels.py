@@ -76,19 +76,24 @@ def difference(F: Array, A: Array, G: Array, H: Array, beta: Any, relaxation: An
 
 
 @compiled()
-def project_S(
-    f: Array, out: Array, low: int, mask: Array, first: int, count: int, real: bool, positive: bool
-) -> None:
+def project_S(f: Array, out: Array, low: int, mask: Array, first: int, count: int) -> None:
     """Mask `count` lines of f, from element `low` on, with the lines of `mask` from `first` on."""
     for line in range(count):
         source, target, inside = f[line, low:], out[line, low:], mask[first + line]
-        if real:
-            for i in range(inside.size):
-                x = source[i].real * inside[i]
-                target[i] = 0 if positive and x < 0 else x
-        else:
-            for i in range(inside.size):
-                target[i] = complex(source[i].real * inside[i], source[i].imag * inside[i])
+        for i in range(inside.size):
+            target[i] = complex(source[i].real * inside[i], source[i].imag * inside[i])
+
+
+@compiled()
+def project_S_real(
+    f: Array, out: Array, low: int, mask: Array, first: int, count: int, positive: bool
+) -> None:
+    """The same for a real object."""
+    for line in range(count):
+        source, target, inside = f[line, low:], out[line, low:], mask[first + line]
+        for i in range(inside.size):
+            x = source[i].real * inside[i]
+            target[i] = 0 if positive and x < 0 else x
 
 
 @intrinsic

@@ -1,6 +1,6 @@
 """The checks that look for the cause of a doubt. They give advice, and never change the verdict.
 
-Their limits are rules of thumb: `prlib calibrate` tests the verdict, and not the cause named.
+Their limits are rules of thumb. `prlib calibrate` counts how often the cause named is the true one.
 """
 
 from prlib.measured.findings import Finding, run

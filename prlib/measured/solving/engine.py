@@ -13,9 +13,11 @@ from prlib.problem import Array, Problem
 PRUNED = 10_000  # pixels: on a smaller grid, skipping lines saves less than planning it costs
 
 
-def inverted(values: Array) -> Array:
-    """The value at −k for each pixel k of a periodic grid."""
-    return np.roll(np.flip(values), 1, range(values.ndim))
+def inverted(values: Array, first: int = 0) -> Array:
+    """The value at −k for each pixel k of a periodic grid, whose axes begin with the `first`."""
+    for axis in range(first, values.ndim):
+        values = values.take(-np.arange(values.shape[axis]), axis)
+    return values
 
 
 class ModelEngine(Engine):
@@ -29,9 +31,7 @@ class ModelEngine(Engine):
     def __init__(self, problem: Problem) -> None:
         self.half, self.shape = problem.constraint is not None, problem.shape
         self.transforms = Transforms(self.shape, self.half)
-        self.columns = self.transforms.columns
-        lines = np.arange(np.prod(self.shape[:-1], dtype=int)).reshape(self.shape[:-1] or 1)
-        self.mirror = inverted(lines).ravel()
+        self.rows = self.transforms.rows
         super().__init__(problem, "single")
         self.data = self.A
         self.energy = float(np.sum(np.maximum(self.A, 0) ** 2, dtype=float)) / self.A.size
@@ -45,7 +45,7 @@ class ModelEngine(Engine):
         if self.half:  # the two pixels of a pair measure one amplitude, and either will do
             other = inverted(A)
             A = np.where(np.minimum(A, other) < 0, np.maximum(A, other), (A + other) / 2)
-        self.A = np.ascontiguousarray(A[..., : self.columns])
+        self.A = np.ascontiguousarray(A[: self.rows])
 
     def set_support(self, support: Array) -> None:
         """The pruned transforms are planned only when they are next needed."""
@@ -54,7 +54,7 @@ class ModelEngine(Engine):
     @property
     def pruned(self) -> bool:
         """Whether the paper's engine can do P_S, which skips the lines outside the support."""
-        if self.half or self.moving or self.support.size < PRUNED:
+        if self.moving or self.support.size < PRUNED or self.support.ndim == 1:
             return False
         if not self.axes:
             super().set_support(self.support)
@@ -77,7 +77,19 @@ class ModelEngine(Engine):
         return np.maximum(f, 0, out=f) if self.problem.constraint == "positive" else f
 
     def convolved(self, values: Array, kernels: list[Array]) -> Array:
-        return more.convolved(values, kernels, self.mirror, self.shape[-1])
+        """An object's values or a spectrum's, convolved along each axis with its kernel."""
+        if len(values) == self.shape[0]:
+            return more.convolved(values, kernels)
+        reach = kernels[0].size // 2
+        return more.convolved(self._rows(values, -reach, self.rows + reach), kernels)[reach:-reach]
+
+    def _rows(self, half: Array, first: int, end: int) -> Array:
+        """These rows of a symmetric array, given its first half."""
+        side = self.shape[0]
+        rows = np.arange(first, end) % side
+        values, beyond = half[np.minimum(rows, side - rows)], rows >= self.rows
+        values[beyond] = inverted(values[beyond], 1)
+        return values
 
     def power(self, F: Array) -> Array:
         return more.power(self._floats(F)).reshape(F.shape)
@@ -95,10 +107,7 @@ class ModelEngine(Engine):
         if self.instrument.blurs:
             power = self.convolved(power, self.kernels)
         if self.half:
-            whole = np.zeros(self.shape, self.real)
-            whole[..., : self.columns] = power
-            whole[..., self.columns :] = inverted(whole)[..., self.columns :]
-            power = whole
+            power = self._rows(power, 0, self.shape[0])
         return np.sqrt(self.instrument._replace(blur=()).recorded(power), dtype=self.real)
 
     def epsilon(self, F: Array) -> float:

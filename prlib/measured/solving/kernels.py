@@ -11,16 +11,12 @@ from prlib.problem import Array
 TINY = np.float32(1e-30)
 
 
-def convolved(values: Array, kernels: list[Array], mirror: Array, side: int) -> Array:
-    """A periodic array, convolved along each axis with a symmetric kernel.
-
-    The last axis may hold only the first half of its `side`, as in a real object's spectrum.
-    The rest of line i is then the start of line `mirror[i]`, backwards.
-    """
+def convolved(values: Array, kernels: list[Array]) -> Array:
+    """A periodic array, convolved along each axis with a symmetric kernel."""
     shape = values.shape
     for axis, kernel in enumerate(kernels[:-1]):
         values = _across(values.reshape(-1, shape[axis], math.prod(shape[axis + 1 :])), kernel)
-    return _along(values.reshape(-1, shape[-1]), kernels[-1], mirror, side).reshape(shape)
+    return _along(values.reshape(-1, shape[-1]), kernels[-1]).reshape(shape)
 
 
 @compiled()
@@ -40,7 +36,7 @@ def _across(values: Array, kernel: Array) -> Array:
 
 
 @compiled()
-def _along(values: Array, kernel: Array, mirror: Array, side: int) -> Array:
+def _along(values: Array, kernel: Array) -> Array:
     out, reach, n = np.zeros_like(values), kernel.size // 2, values.shape[1]
     padded = np.empty(n + 2 * reach, values.dtype)
     for i in range(values.shape[0]):
@@ -49,8 +45,7 @@ def _along(values: Array, kernel: Array, mirror: Array, side: int) -> Array:
             inner[k] = source[k]
         for step in range(2 * reach):
             at = step - reach if step < reach else n + step - reach
-            k = at % side
-            padded[reach + at] = source[k] if k < n else values[mirror[i], side - k]
+            padded[reach + at] = source[at % n]
         for step in range(kernel.size):
             weight, shifted = kernel[step], padded[step:]
             for k in range(n):

@@ -1,4 +1,4 @@
-"""The projection onto the K strongest pixels (Elser 2003), which takes the place of P_S."""
+"""The projection onto the K strongest pixels (Elser et al. 2018), which takes the place of P_S."""
 
 from functools import cached_property
 

@@ -14,18 +14,20 @@ PLANNED = 60_000  # pixels: up to here FFTW's estimated plans beat SciPy, by up 
 
 
 class Transforms:
-    """In single precision, between objects of `shape` and spectra with so many `columns`."""
+    """In single precision, between objects of `shape` and spectra with so many `rows`."""
 
     def __init__(self, shape: Shape, real: bool) -> None:
         self.shape, self.real = shape, real
-        self.columns = shape[-1] // 2 + 1 if real else shape[-1]
+        self.rows = shape[0] // 2 + 1 if real else shape[0]
+        # A real transform halves the last axis that it is given.
+        self.axes = range(len(shape))[:: -1 if real else 1]
         self.values = np.dtype(np.float32 if real else np.complex64)
         self.plans: tuple[Callable[[], None], ...] = ()
         if pyfftw and math.prod(shape) <= PLANNED and shape == (*map(pyfftw.next_fast_len, shape),):
             self.f = aligned_zeros(shape, self.values)
-            self.F = aligned_zeros((*shape[:-1], self.columns), np.dtype(np.complex64))
+            self.F = aligned_zeros((self.rows, *shape[1:]), np.dtype(np.complex64))
             self.plans = tuple(
-                pyfftw.FFTW(*ends, range(len(shape)), direction, ["FFTW_ESTIMATE"]).execute
+                pyfftw.FFTW(*ends, self.axes, direction, ["FFTW_ESTIMATE"]).execute
                 for *ends, direction in [
                     (self.F, self.f, "FFTW_BACKWARD"),
                     (self.f, self.F, "FFTW_FORWARD"),
@@ -34,15 +36,17 @@ class Transforms:
 
     def forward(self, f: Array) -> Array:
         """FT f, which may overwrite f."""
-        return scipy.fft.rfftn(f) if self.real else scipy.fft.fftn(f, overwrite_x=True)
+        return (
+            scipy.fft.rfftn(f, axes=self.axes) if self.real else scipy.fft.fftn(f, overwrite_x=True)
+        )
 
     def inverse(self, F: Array) -> Array:
         """IFT F, which may overwrite F."""
         if not self.real:
             return scipy.fft.ifftn(F, overwrite_x=True)
         # `irfftn` would make a copy on the way, which is slow for a large array.
-        F = scipy.fft.ifftn(F, axes=range(F.ndim - 1), overwrite_x=True)
-        return scipy.fft.irfft(F, self.shape[-1])
+        F = scipy.fft.ifftn(F, axes=self.axes[:-1], overwrite_x=True)
+        return scipy.fft.irfft(F, self.shape[0], axis=0)
 
     def through(self, F: Array, change: Callable[[Array], object]) -> None:
         """F ← FT change(IFT F), where `change` works in place."""
