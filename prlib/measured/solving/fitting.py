@@ -16,7 +16,6 @@ NARROWEST = 0.15  # pixels: a blur of this width moves 2% of the photons
 OVERSTEP = 2  # the object takes up about half of each change of the blur
 PROMISING = (0.02, 0.001)  # the share of ε that a first step must promise, and a later one
 CALLED_FOR = 0.85  # of ε: a blur or a gain is kept if it brings ε below this
-WORTH_A_TRY = 0.99  # of ε: below this, a further search with them may bring more
 LIKELY_BLUR = 0.6  # pixels: the width to try, before one has been fitted
 ROUNDS = 5  # of fitting the instrument and the object in turn
 REPEATED = 3.0  # how many times more the fine misfit must add up over the frames than cancel
@@ -62,8 +61,8 @@ def resized(search: Search, fit: Fit) -> Fit:
     return fit
 
 
-def calibrated(search: Search, fit: Fit, share: float = CALLED_FOR) -> Fit:
-    """The fit with a gain and then a blur, each if it brings ε below this `share`. Else `fit`."""
+def calibrated(search: Search, fit: Fit) -> Fit:
+    """The fit with a gain and then a blur, each if the data call for it. Else `fit` itself."""
     for propose in (_with_gain, _with_blur) if fit.epsilon > EXACT else ():
         trial = fit
         for done in range(ROUNDS):
@@ -73,7 +72,7 @@ def calibrated(search: Search, fit: Fit, share: float = CALLED_FOR) -> Fit:
             search.engine.use(instrument)
             trial = search.polished(QUICK_POLISH)
         known = fit.instrument.blurs if propose is _with_blur else fit.instrument.gain is not None
-        if trial.epsilon < (1 if known else share) * fit.epsilon:
+        if trial.epsilon < (1 if known else CALLED_FOR) * fit.epsilon:
             fit = trial
     return fit
 

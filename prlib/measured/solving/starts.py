@@ -20,8 +20,9 @@ from prlib.problem import Array, Problem, UniquenessWarning
 
 FALLING = 0.98  # of the best ε: a step must end below this to have gained anything
 LEVELLED = 0.9  # the share of ε that noise must explain, for two idle steps to end a start
-AGAIN, REPEATS = 2, 6  # steps after each fit of the instrument, and the most such fits
-PAYS = 0.9  # of ε: another fit is worth it if the last one brought ε below this
+AGAIN, REPEATS = 2, 8  # steps after each fit of the instrument, and the most such fits
+PAYS = 0.97  # of ε: another fit is worth it if the last one brought ε below this
+UNBLURRED = 1e-5  # an ε so low that no blur can be hiding in it
 Tell = Callable[[float, float], None]  # takes the share that is done, and the best ε
 
 
@@ -111,19 +112,19 @@ def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     if fit is None:
         return None, history
     search.resume(fit)
-    fit = plain = search.polished(QUICK_POLISH)
+    plain = search.polished(QUICK_POLISH)
+    fit = trial = fitting.calibrated(search, plain)
+    # An object that has adapted to the sharp model hides a blur from the fit, so begin anew.
+    anew = method.blur is None and plain.explained < LEVELLED and plain.epsilon > UNBLURRED
     again = method._replace(steps=min(AGAIN, method.steps), threshold=None)
-    share = fitting.CALLED_FOR if plain.explained > LEVELLED else fitting.WORTH_A_TRY
-    trial = fitting.calibrated(search, plain, share)
-    for done in range(REPEATS if trial is not plain else 0):
+    for done in range(REPEATS if anew or trial is not plain else 0):
         search.resume(trial)
-        if not done and trial.instrument.blurs and method.blur is None:
-            # The object has adapted to the sharp model, and hides much of the blur from the fit.
-            widths = (max(*trial.instrument.blur, fitting.LIKELY_BLUR),) * search.bound.ndim
+        if anew and not done:
+            widths = (max((*trial.instrument.blur, fitting.LIKELY_BLUR)),) * search.bound.ndim
             search.engine.use(trial.instrument._replace(blur=widths))
             search.restart()
         better = fitting.calibrated(search, _stepped(search, again, lambda *_: None)[0] or trial)
-        before, fit = fit, min(fit, trial, better, key=score)
+        before, fit = fit, min(fit, better, key=score)
         if (trial := better).epsilon > PAYS * before.epsilon:
             break
     return fitting.called_for(search, fit, plain), history
