@@ -27,8 +27,11 @@ FAULTY = {
     "background": (FRAME + 600, {}),
     "logarithm": (np.log1p(FRAME), {}),
     "amplitudes": (np.sqrt(FRAME), {}),
-    "undeclared_gamma": (np.rint(FRAME ** (1 / 2.2)), {}),
-    "not_oversampled": (intensities(block((96, 96))[34:62, 34:62]), {}),
+    "undeclared_gamma": (np.rint(intensities(block(FRAME.shape), 1e9) ** (1 / 2.2)), {}),
+    "not_oversampled": (
+        intensities(np.random.default_rng(0).normal(size=(40, 40))),
+        {"origin": "centre"},
+    ),
     "stray_spot": (FRAME + np.pad(2e4 * np.outer(*[np.hanning(7)] * 2), [(3, 38), (4, 45)]), {}),
     "off_centre": (np.roll(intensities(np.abs(block(FRAME.shape))), 1, 0), {}),
     "unmeasured_pixels": (FRAME, {"mask": STOP}),

@@ -23,7 +23,7 @@ QUICK = ["--steps", "5", "--trials", "3"]
 DETAILS = {
     *("format_version", "version", "seed", "settings", "assumptions", "verdict", "agreement"),
     *("epsilon", "prtf", "prtf_frequency", "start_number", "start_epsilon", "start_pixels"),
-    *("start_angle", "start_status", "start_history", "findings"),
+    *("start_angle", "start_status", "start_history", "findings", "blur", "gain"),
 }
 
 

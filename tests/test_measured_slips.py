@@ -1,5 +1,7 @@
 """Slips that the data alone give away, on objects that the limits were not set on."""
 
+import warnings
+
 import numpy as np
 import pytest
 from measuring import DATA, FRAME, SCAN, block, holds, intensities
@@ -124,3 +126,11 @@ def test_no_measured_pattern_is_blamed():
     assert named(DATA / "hawk-ring/ring.h5") == []
     for flat in (None, crystal / "flat.tif"):
         assert named(crystal / "frames", crop=64, flat=flat) == []
+
+
+@pytest.mark.parametrize("size", [24, 32, 48])
+@pytest.mark.parametrize("strength", [0.3, 0.5, 1])
+def test_a_shoulder_of_the_peak_is_no_stray_spot(size, strength):
+    power = np.abs(np.fft.fftn(objects.phase_object_1(size, strength))) ** 2
+    with warnings.catch_warnings(action="ignore"):
+        assert not measured.load(np.fft.fftshift(power)).missing.any()

@@ -75,6 +75,8 @@ def far_spot(pixels: Pixels, axis: int, origin: Pixel) -> Array | None:
     if not light[spot] > UNMATCHED * light[others].max(initial=0):
         return None
     covered = _distances(image.shape, spot) <= MARGIN * radius
+    if out[spot] <= MARGIN * radius or light[covered].max() > light[spot]:
+        return None  # it is a shoulder of the pattern's own peak
     return covered if signal.ndim == 2 else np.expand_dims(covered, axis)
 
 

@@ -44,6 +44,13 @@ def _best_shift(cross: Array) -> tuple[float, Array]:
     return float(top), shift
 
 
+def inverted(values: Array, first: int = 0) -> Array:
+    """The value at −k for each pixel k of a periodic grid, whose axes begin with the `first`."""
+    for axis in range(first, values.ndim):
+        values = values.take(-np.arange(values.shape[axis]), axis)
+    return values
+
+
 def to_middle(weights: Array) -> tuple[int, ...]:
     """The roll that brings the centre of mass of a periodic array to the middle of the grid."""
     rolls = []

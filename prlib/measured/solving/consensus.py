@@ -8,8 +8,7 @@ import numpy as np
 from prlib import metrics
 from prlib.algorithms import ER
 from prlib.measured.instrument import IDEAL, Instrument
-from prlib.measured.solving.alignment import alignment, to_middle
-from prlib.measured.solving.engine import ModelEngine
+from prlib.measured.solving.alignment import alignment, inverted, to_middle
 from prlib.measured.solving.search import FLOOR
 from prlib.measured.solving.starts import Start
 from prlib.problem import Array, Problem
@@ -52,7 +51,7 @@ def combine(starts: Sequence[Start]) -> tuple[Array, Array, list[Standing]]:
             if (worse or fit.score > STAGNATED * best.score) and angle > SAME:
                 status = "stagnated"
         if status == "kept":
-            support = np.roll(np.flip(fit.support), 1, axes) if twin else fit.support
+            support = inverted(fit.support) if twin else fit.support
             votes += np.roll(support, np.rint(shift).astype(int), axes)
             total += f
         standings.append(Standing(number, fit.epsilon, fit.pixels, angle, status, history))
@@ -68,6 +67,8 @@ def centred(average: Array, support: Array) -> tuple[Array, Array]:
 
 def refitted(average: Array, problem: Problem, instrument: Instrument) -> tuple[Array, float]:
     """The object and its ε. An average does not quite fit: where starts differ, it is too faint."""
+    from prlib.measured.solving.engine import ModelEngine  # which loads Numba
+
     engine = ModelEngine(problem)
     engine.use(instrument)
     F = engine.spectrum(average * np.exp(-1j * np.angle(average.sum())))

@@ -7,17 +7,11 @@ import numpy as np
 from prlib.engine import Coefficients, Engine, Fill, kernels
 from prlib.measured.instrument import IDEAL, Instrument, kernel
 from prlib.measured.solving import kernels as more
+from prlib.measured.solving.alignment import inverted
 from prlib.measured.solving.transforms import Transforms
 from prlib.problem import Array, Problem
 
 PRUNED = 10_000  # pixels: on a smaller grid, skipping lines saves less than planning it costs
-
-
-def inverted(values: Array, first: int = 0) -> Array:
-    """The value at −k for each pixel k of a periodic grid, whose axes begin with the `first`."""
-    for axis in range(first, values.ndim):
-        values = values.take(-np.arange(values.shape[axis]), axis)
-    return values
 
 
 class ModelEngine(Engine):

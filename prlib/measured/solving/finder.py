@@ -11,8 +11,7 @@ import scipy
 from prlib.algorithms import HIO, RRR
 from prlib.measured.instrument import IDEAL, Instrument, sharpened
 from prlib.measured.solving import fitting, grids
-from prlib.measured.solving.alignment import to_middle
-from prlib.measured.solving.engine import inverted
+from prlib.measured.solving.alignment import inverted, to_middle
 from prlib.measured.solving.search import FLOOR, NEGLIGIBLE, Fit, Search, first_size, score
 from prlib.measured.solving.strongest import NEIGHBOURHOOD
 from prlib.problem import Array, Problem

@@ -1,14 +1,19 @@
 """Fitting what the phases leave open: the blur, a scan's uneven gain, and the support's size."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
 from prlib.measured.instrument import Instrument
-from prlib.measured.solving.engine import ModelEngine
 from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, first_size
 from prlib.problem import Array
+
+if TYPE_CHECKING:
+    from prlib.measured.solving.engine import ModelEngine
 
 # These were set on the design runs of `lab.calibration`.
 WIDEST = 1.5  # pixels: a wider blur leaves no fringes in a pattern that is oversampled twice

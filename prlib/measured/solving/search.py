@@ -1,20 +1,25 @@
 """A reconstruction in progress whose support can move, and the fits that it yields."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from prlib.measured.instrument import IDEAL, Instrument
-from prlib.measured.solving.engine import ModelEngine
 from prlib.measured.solving.strongest import Strongest
 from prlib.measured.solving.yardsticks import Yardsticks
 from prlib.ours.polish import Polish
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Block, Step
+
+if TYPE_CHECKING:
+    from prlib.measured.solving.engine import ModelEngine
 
 EXACT = 1e-11  # an ε that only single precision's rounding explains
 NEGLIGIBLE = 3e-4  # the ε of an error of 1°
@@ -126,15 +131,17 @@ class Search(Solver):
         self.log: list[tuple[float, float]] = []
 
     def _built(self, problem: Problem, precision: str) -> ModelEngine:
+        from prlib.measured.solving.engine import ModelEngine  # which loads Numba
+
         return ModelEngine(problem)
 
-    def on(self, problem: Problem) -> "Search":
+    def on(self, problem: Problem) -> Search:
         """This search on another problem, with the same random numbers and the same log."""
         other = Search(problem, (0, 0), "last", self.blur, self.frames_axis)
         other.rng, other.log = self.rng, self.log
         return other
 
-    def under(self, constraint: str | None) -> "Search":
+    def under(self, constraint: str | None) -> Search:
         """This search, or its like under another constraint."""
         if constraint == self.problem.constraint:
             return self

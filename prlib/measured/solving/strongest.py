@@ -1,13 +1,17 @@
 """The projection onto the K strongest pixels (Elser et al. 2018), which takes the place of P_S."""
 
+from __future__ import annotations
+
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from prlib.measured.instrument import kernel
-from prlib.measured.solving import kernels
-from prlib.measured.solving.engine import ModelEngine
 from prlib.problem import Array
+
+if TYPE_CHECKING:
+    from prlib.measured.solving.engine import ModelEngine
 
 NEIGHBOURHOOD = 0.8  # pixels: the usual width, which is that of a mean over three
 
@@ -32,6 +36,8 @@ class Strongest:
         return np.zeros(self.engine.shape, self.engine.transforms.values)
 
     def __call__(self, f: Array) -> None:
+        from prlib.measured.solving import kernels  # which loads Numba
+
         modulus, strength, least = self._weighed(f)
         kernels.keep(
             f.ravel(), modulus.ravel(), strength.ravel(), least, self.cap, self.total.ravel()
@@ -46,7 +52,7 @@ class Strongest:
     def support(self, f: Array) -> Array:
         """The pixels that it would keep of f. None are zero, unless all are."""
         _, strength, least = self._weighed(f)
-        return strength >= max(least, kernels.TINY if strength.max() > 0 else 0)
+        return strength >= max(least, np.finfo(np.float32).tiny if strength.max() > 0 else 0)
 
     def _weighed(self, f: Array) -> tuple[Array, Array, float]:
         positive = self.engine.problem.constraint == "positive"
