@@ -120,8 +120,11 @@ def _variant(search: Search, constraint: str | None, blur: tuple[float, ...]) ->
 
 def _arrived(search: Search, fit: Fit, stalled: bool) -> bool:
     exact = fit.explained > FLOOR and fit.epsilon < NEGLIGIBLE
-    roomy = fit.pixels >= ROOMY * first_size(search.bound)
-    return not roomy and (exact or (stalled and fit.misfit < FAIR))
+    return not roomy(search, fit) and (exact or (stalled and fit.misfit < FAIR))
+
+
+def roomy(search: Search, fit: Fit) -> bool:
+    return fit.pixels >= ROOMY * first_size(search.bound)
 
 
 def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:

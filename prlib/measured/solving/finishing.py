@@ -6,7 +6,7 @@ import scipy
 from prlib.algorithms import ER, HIO
 from prlib.measured.instrument import Instrument
 from prlib.measured.solving import fitting
-from prlib.measured.solving.alignment import to_middle
+from prlib.measured.solving.alignment import inverted, to_middle
 from prlib.measured.solving.grids import Grid
 from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
 from prlib.measured.solving.strongest import NEIGHBOURHOOD
@@ -39,6 +39,19 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
         if tightness < 1 and fit.score > PAYS * before.score:
             break
     return fitting.calibrated(search, fit)
+
+
+def placed(search: Search, fit: Fit) -> Fit:
+    """A fit that ignored the bound, or its twin, moved to where most of it lies inside."""
+    inside, options = scipy.fft.fftn(search.bound), []
+    for f in (fit.object, inverted(fit.object).conj()):
+        overlap = scipy.fft.ifftn(inside * scipy.fft.fftn(np.abs(f) ** 2).conj()).real
+        shift = np.unravel_index(overlap.argmax(), f.shape)
+        options.append((overlap.max(), np.roll(f, shift, range(f.ndim))))
+    search = search.under(fit.constraint)
+    search.engine.use(fit.instrument)
+    f = max(options, key=lambda option: option[0])[1]
+    return search.fitted(f, min(fit.pixels, int(search.bound.sum())))
 
 
 def tidied(search: Search, fit: Fit) -> Fit:

@@ -98,7 +98,14 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     small.blur = method.blur and tuple(np.multiply(method.blur, grid.field) / grid.whole)
     if grid.field != grid.whole:  # its pixels are no longer the detector's
         small.frames_axis = None
-    fit, history = finder.find(small, method.step, method.steps, True, tell)
+    # Where a bound is given, half of the sweeps are kept for a search that is free of it.
+    spare = method.steps // 2 * method.given
+    fit, history = finder.find(small, method.step, method.steps - spare, True, tell)
+    if fit and spare and finder.roomy(small, fit):
+        free = small.on(Problem(A, np.ones(A.shape, bool), missing, constraint=problem.constraint))
+        if other := finder.find(free, method.step, spare, True, lambda *_: None)[0]:
+            fit = min(fit, finishing.placed(small, other), key=score)
+            history.append(fit.epsilon)
     search.log[:] = [(pixels * grid.zoom, epsilon) for pixels, epsilon in search.log]
     return fit and finishing.tidied(search, finishing.lifted(search, fit, grid)), history
 
