@@ -30,7 +30,7 @@ def test_the_logo_with_no_support():
     files = {"data": LOGO / "intensity.edf", "mask": LOGO / "missing.npz"}
     known = measured.load(**files, support=LOGO / "support.edf")
     reference = measured.reconstruct(known, seed=1, trials=2, steps=4).object
-    result = measured.reconstruct(measured.load(**files), seed=1, trials=4)
+    result = measured.reconstruct(measured.load(**files), seed=1)
     assert metrics.phi(measured.aligned(result.object, reference), reference) < 15
     assert result.agreement != "none" and "positive" in result.verdict
 
