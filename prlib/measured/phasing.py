@@ -46,9 +46,8 @@ def reconstruct(
     shape = pattern.amplitudes.shape
     bound = np.ones(shape, bool) if pattern.support is None else pattern.support
     given, name = pattern.support is not None, pattern.settings.get("data", "the pattern")
-    budget.check(
-        name, shape, checks.count("trials", trials, 1), bound.mean() if given else budget.SHARE
-    )
+    share = bound.mean() if given else budget.SHARE
+    budget.check(name, shape, checks.count("trials", trials, 1), share)
     fixed = given and not tighten and shrinkwrap is None
     problem, ambiguities = _posed(pattern, bound, constraint, warn=fixed)
     method = chosen(

@@ -12,7 +12,7 @@ from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, scor
 from prlib.measured.solving.strongest import NEIGHBOURHOOD
 from prlib.ours import settling
 
-# These were set on the design cases of `lab.challenges` and `lab.calibration`.
+# These were set on simulated grains, from 96² to 512² and 64³.
 AS_WELL = 1.3  # times the free object's ε. With twice the unknowns, that fits some of the noise.
 BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below this is a speck
 MISSED = 1.25  # an ε this many times higher without the specks: the data need them

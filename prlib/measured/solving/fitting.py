@@ -15,7 +15,7 @@ from prlib.problem import Array
 if TYPE_CHECKING:
     from prlib.measured.solving.engine import ModelEngine
 
-# These were set on the design runs of `lab.calibration`.
+# These were set on the design cases of `lab.challenges`, and checked on the measured patterns.
 WIDEST = 1.5  # pixels: a wider blur leaves no fringes in a pattern that is oversampled twice
 NARROWEST = 0.15  # pixels: a blur of this width moves 2% of the photons
 OVERSTEP = 2  # the object takes up about half of each change of the blur
@@ -37,9 +37,8 @@ def refined(search: Search, fit: Fit) -> Fit:
         return search.fitted(fit.turned, fit.pixels)
 
     plain = resized(search, under(Instrument(search.blur or ())))
-    other = calibrated(
-        search, under(fit.instrument) if fit.instrument.blurs and search.blur is None else plain
-    )
+    presumed = fit.instrument.blurs and search.blur is None
+    other = calibrated(search, under(fit.instrument) if presumed else plain)
     return plain if other is plain else called_for(search, resized(search, other), plain)
 
 
