@@ -164,7 +164,9 @@ def real_objects(shapes: list[tuple[int, ...]]) -> None:
             with warnings.catch_warnings(action="ignore"):
                 searches = [Search(Problem(A, bound, constraint=c), (0, 0)) for c in ("real", None)]
             calls = [
-                partial(each.roam, step, pixels, 0) if bound is whole else partial(each.step, step)
+                partial(each.roam, step, each.strongest(pixels))
+                if bound is whole
+                else partial(each.step, step)
                 for each in searches
             ]
             times = np.array([[seconds(call) for call in calls] for _ in range(7)])

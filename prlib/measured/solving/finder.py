@@ -10,7 +10,7 @@ import scipy
 
 from prlib.algorithms import HIO, RRR
 from prlib.measured.instrument import IDEAL, Instrument, sharpened
-from prlib.measured.solving import fitting, grids
+from prlib.measured.solving import faint, fitting, grids
 from prlib.measured.solving.alignment import inverted, to_middle
 from prlib.measured.solving.search import FLOOR, NEGLIGIBLE, Fit, Search, first_size, score
 from prlib.measured.solving.strongest import NEIGHBOURHOOD
@@ -90,11 +90,24 @@ def find(
         tell(done / (sweeps + 1), best.epsilon)
         if _arrived(search, best, idle >= PATIENCE[hurry * (1 + (best.misfit < GOOD))]):
             break
+    if best and not (step or best.constraint or _arrived(search, best, False)):
+        best = _with_faint_parts(search, best)
     if best and best.constraint != "positive" and tactics is not COMPLEX:
         positive = search.under("positive")
         positive.engine.use(best.instrument)
         best = min(best, positive.fitted(best.turned, best.pixels), key=score)
     return best, history
+
+
+def _with_faint_parts(search: Search, best: Fit) -> Fit:
+    if not faint.may_hide_in(search, best):
+        return best
+    variant = _variant(search, None, best.instrument.blur)
+    variant.restart(_lens(variant, round(faint.bright_pixels(best))))
+    if (fit := min(faint.sweep(variant, best), key=score, default=None)) is None:
+        return best
+    fit = replace(fit, instrument=Instrument(best.instrument.blur))
+    return min(best, fitting.refined(search, fit), key=score)
 
 
 def _tactics(search: Search) -> tuple[Tactic, ...]:
@@ -115,7 +128,9 @@ def _variant(search: Search, constraint: str | None, blur: tuple[float, ...]) ->
     A, missing = grids.filled(problem)
     if any(blur):
         A = np.sqrt(sharpened(A**2, ~missing, blur))
-    return search.on(Problem(A, problem.support, missing, constraint=constraint))
+    variant = search.on(Problem(A, problem.support, missing, constraint=constraint))
+    variant.engine.use(IDEAL)
+    return variant
 
 
 def _arrived(search: Search, fit: Fit, stalled: bool) -> bool:
@@ -132,7 +147,6 @@ def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
     size, lowest = first_size(search.bound), np.inf
     if best:
         size = min(size, round(tactic.grown * best.pixels))
-    search.engine.use(IDEAL)
     search.restart(_lens(search, size) if tactic.lens else None)
     while size and (fit := _stage(search, tactic, size)):
         yield fit
@@ -146,8 +160,9 @@ def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
 def _stage(search: Search, tactic: Tactic, size: int) -> Fit | None:
     """Search on so many pixels, and polish the last round's mean. None if that diverged."""
     for _ in range(tactic.rounds - 1):
-        search.roam(tactic.step, size, tactic.width, tactic.cap)
-    mean = search.roam(tactic.step, size, tactic.width)  # with no cap, so it need not be even
+        search.roam(tactic.step, search.strongest(size, tactic.width, tactic.cap))
+    # The last round has no cap, so that the fit need not be even.
+    mean = search.roam(tactic.step, search.strongest(size, tactic.width))
     return None if mean is None else search.fitted(mean, size)
 
 

@@ -32,8 +32,8 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
     for tightness in TIGHTNESS:
         search.resume(fit)
         pixels = max(1, int(tightness * fit.pixels))
-        search.roam(SHARPEN, pixels, NEIGHBOURHOOD)
-        if (mean := search.roam(SHARPEN, pixels, NEIGHBOURHOOD)) is None:
+        search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))
+        if (mean := search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))) is None:
             break
         before, fit = fit, min(fit, fitting.resized(search, search.fitted(mean, pixels)), key=score)
         if tightness < 1 and fit.score > PAYS * before.score:

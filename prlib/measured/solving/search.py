@@ -165,9 +165,12 @@ class Search(Solver):
         self.set_support(fit.support)
         self.engine.use(fit.instrument)
 
-    def roam(self, step: Step, pixels: int, width: float, cap: float = np.inf) -> Array | None:
-        """Run `step` with `Strongest` in place of P_S, and give its mean. None if it diverged."""
-        self.engine.moving = strongest = Strongest(self.engine, self.bound, pixels, width, cap)
+    def strongest(self, pixels: int, width: float = 0, cap: float = np.inf) -> Strongest:
+        return Strongest(self.engine, self.bound, pixels, width, cap)
+
+    def roam(self, step: Step, strongest: Strongest) -> Array | None:
+        """Run `step` with `strongest` in place of P_S, and give its mean. None if it diverged."""
+        self.engine.moving = strongest
         diverged = self.step(step).diverged
         self.engine.moving = None
         return None if diverged else strongest.mean * self.engine.scale
@@ -175,8 +178,7 @@ class Search(Solver):
     def fitted(self, f: Array, pixels: int) -> Fit:
         """The fit that is nearest to f, on the strongest pixels of P_A f."""
         engine, F = self.engine, self.engine.spectrum(f)
-        strongest = Strongest(engine, self.bound, pixels)
-        self.set_support(strongest.support(engine.transforms.inverse(engine.P_A(F))))
+        self.set_support(self.strongest(pixels).support(engine.transforms.inverse(engine.P_A(F))))
         return self.polished(QUICK_POLISH, F)
 
     @np.errstate(all="ignore")
