@@ -17,7 +17,6 @@ WHOLE = 3.3  # times the core's pixels: the most for the whole object
 CORE_CAP = 1.1  # of the modulus of an even core with all the power
 FAINT_CAP, ALIKE = 0.85, 1.5  # of the faint pixels' median: their cap, and where all count alike
 WIDTH = 1.5  # pixels: the neighbourhood by which a faint pixel is judged
-EVEN = 0.85  # of its pixels: a fit that fills so many has no halo
 HOPELESS, PASSED = 4.0, 1.3  # scores, in the best fit's and the sweep's own best, that end it
 
 
@@ -48,7 +47,7 @@ def bright_pixels(fit: Fit) -> float:
 
 def may_hide_in(search: Search, fit: Fit) -> bool:
     """Whether there is room for faint parts, and a halo or a misfit to suggest them."""
-    plain = fit.explained > FLOOR and fit.even_pixels > EVEN * fit.pixels
+    plain = fit.explained > FLOOR and fit.solid
     return not plain and 2 * CORES[0] * bright_pixels(fit) < first_size(search.bound)
 
 

@@ -24,7 +24,7 @@ SPACIOUS = 1.5  # times the pixels that the object fills: down to here a sweep m
 UNDERSHOT = 0.6  # of the best fit's pixels: below this a sweep goes on only while it gains
 OVERSHOT = 3.0  # a score this many times the sweep's best: the support cuts into the object
 GAIN = 0.95  # of the best score: a sweep must end below this to have gained anything
-FAIR, GOOD = 0.03, 0.003  # misfits, as shares of a blob's ε, at which a start may have arrived
+FAIR, PLAIN, GOOD = 0.03, 0.01, 0.003  # misfits, in a blob's ε, at which a start may have arrived
 ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
 SYMMETRIC = 0.03  # of a blob's ε: the most by which a real object's pattern differs from itself
 SWEEPS = 12  # the most, on a small grid
@@ -68,7 +68,7 @@ def find(
     search: Search,
     step: Step | None,
     sweeps: int,
-    hurry: bool,
+    grid: grids.Grid,
     tell: Callable[[float, float], None],
 ) -> tuple[Fit | None, list[float]]:
     """The best fit, and its ε after each sweep. A `step` takes the place of the tactics' own."""
@@ -88,9 +88,9 @@ def find(
         best = min(best or fit, fit, key=score)
         history.append(best.epsilon)
         tell(done / (sweeps + 1), best.epsilon)
-        if _arrived(search, best, idle >= PATIENCE[hurry * (1 + (best.misfit < GOOD))]):
+        if _arrived(search, best, grid, idle):
             break
-    if best and not (step or best.constraint or _arrived(search, best, False)):
+    if best and not (step or best.constraint or _arrived(search, best, grid, 0)):
         best = _with_faint_parts(search, best)
     if best and best.constraint != "positive" and tactics is not COMPLEX:
         positive = search.under("positive")
@@ -133,9 +133,13 @@ def _variant(search: Search, constraint: str | None, blur: tuple[float, ...]) ->
     return variant
 
 
-def _arrived(search: Search, fit: Fit, stalled: bool) -> bool:
+def _arrived(search: Search, fit: Fit, grid: grids.Grid, idle: int) -> bool:
     exact = fit.explained > FLOOR and fit.epsilon < NEGLIGIBLE
-    return not roomy(search, fit) and (exact or (stalled and fit.misfit < FAIR))
+    # A smaller grid blurs the edges, so that even the right body never fits to the noise. But
+    # in a wide field, a small body that is out of focus looks solid too.
+    plain = grid.reduced and grid.field == grid.whole and fit.solid and fit.misfit < PLAIN
+    stalled = idle >= PATIENCE[grid.reduced * (1 + (fit.misfit < GOOD))] and fit.misfit < FAIR
+    return not roomy(search, fit) and (exact or plain or stalled)
 
 
 def roomy(search: Search, fit: Fit) -> bool:

@@ -18,7 +18,9 @@ BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below thi
 MISSED = 1.25  # an ε this many times higher without the specks: the data need them
 HURRIED = 120  # iterations of settling on a large grid
 SHARPEN = HIO(30, 0.8)  # which finds the edges that a smaller grid could not show
-TIGHTNESS = (1, 0.95, 0.95)  # the share of the pixels that each turn of it keeps
+TURNS = 3  # of it, at most
+SNUG, CAP = 1.06, 1.1  # a solid body's pixels and modulus in a turn, over those of an even one
+TIGHTEST, LOOSE = 0.8, 0.95  # the least share of its pixels that it keeps, and any other body's
 PAYS = 0.95  # of the score: a further turn is worth it if the last one ended below this
 
 
@@ -29,14 +31,16 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
     search.engine.use(Instrument(blur if search.blur is None else search.blur))
     pixels = int(np.clip(fit.pixels * grid.zoom, 1, search.bound.sum()))
     fit = fitting.calibrated(search, search.fitted(grid.lifted(fit.object, search.bound), pixels))
-    for tightness in TIGHTNESS:
+    for done in range(TURNS):
         search.resume(fit)
-        pixels = max(1, int(tightness * fit.pixels))
-        search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))
+        share = np.clip(SNUG * fit.even_pixels / fit.pixels, TIGHTEST, 1) if fit.solid else LOOSE
+        pixels, cap = max(1, int(share * fit.pixels)), CAP if fit.solid else np.inf
+        search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD, cap))
         if (mean := search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))) is None:
             break
-        before, fit = fit, min(fit, fitting.resized(search, search.fitted(mean, pixels)), key=score)
-        if tightness < 1 and fit.score > PAYS * before.score:
+        resized = fitting.trimmed if fit.solid else fitting.resized
+        before, fit = fit, min(fit, resized(search, search.fitted(mean, pixels)), key=score)
+        if done and (fit.score > PAYS * before.score or fit.explained > PAYS):
             break
     return fitting.calibrated(search, fit)
 

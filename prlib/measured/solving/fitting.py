@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from prlib.measured.instrument import Instrument
-from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, first_size
+from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, first_size, score
 from prlib.problem import Array
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ REPEATED = 3.0  # how many times more the fine misfit must add up over the frame
 SCATTER = 0.1  # of a detector's gain from pixel to pixel, as presumed where there are few photons
 SMOOTH = 2.0  # pixels: over this width a gain cannot be told from the object
 STRIDE, FINEST, SAVING = 0.92, 0.01, 0.995  # of the search along the support's size
+LEAP, FURTHER = 0.8, 0.98  # the like, of the quicker one
+WORTH = 15  # times its share of the cost: the power from which a pixel earns its place
 
 
 def refined(search: Search, fit: Fit) -> Fit:
@@ -63,6 +65,20 @@ def resized(search: Search, fit: Fit) -> Fit:
         else:
             factor = 1 / factor if factor < 1 else factor**-0.4
     return fit
+
+
+def trimmed(search: Search, fit: Fit) -> Fit:
+    """A quicker `resized` for a solid body, whose pixels are plainly worth their cost or not."""
+    engine, most = search.engine, max(fit.pixels, first_size(search.bound))
+    engine.use(fit.instrument)
+    while True:
+        f = engine.transforms.inverse(engine.P_A(engine.spectrum(fit.object)))[search.bound]
+        power = (np.maximum(f, 0) if fit.constraint == "positive" else np.abs(f)) ** 2
+        worth = np.count_nonzero(power > WORTH * fit.cost * engine.energy / fit.pixels)
+        pixels = np.clip(worth, LEAP * fit.pixels, min(most, fit.pixels / LEAP))
+        before, fit = fit, min(fit, search.fitted(fit.object, max(1, round(pixels))), key=score)
+        if not fit.score < FURTHER * before.score:
+            return fit
 
 
 def calibrated(search: Search, fit: Fit) -> Fit:

@@ -29,6 +29,7 @@ LARGEST = (0.2, 0.08)  # of the grid, in 2D and 3D: under the 1/4 and 1/8 that o
 # set on the design cases of `lab.challenges.judge`.
 EDGE = 0.5  # pixels: the charge for each side of a pixel that faces out of the support
 POWER = 1.25  # of the number of pixels, in the charge
+SOLID = 0.75  # simulated grains fill more of their support than this, and those with a halo less
 QUICK_POLISH = Polish(15)
 
 
@@ -82,6 +83,16 @@ class Fit:
         return 1.0 if self.epsilon < EXACT else min(1.0, self.noise / self.epsilon)
 
     @property
+    def solid(self) -> bool:
+        """Whether it fills its support evenly, with no halo and no faint parts."""
+        return self.even_pixels > SOLID * self.pixels
+
+    @property
+    def cost(self) -> float:
+        """ε as the score counts it, with half of the noise forgiven."""
+        return max(self.epsilon - self.noise, 0) + self.noise / 2 + NEGLIGIBLE
+
+    @property
     def score(self) -> float:
         """What ranks fits on different supports: the lower the better.
 
@@ -95,7 +106,7 @@ class Fit:
         unknowns = self.pixels * (1 if self.constraint else 2)
         charge = (self.pixels + EDGE * self.edges) ** POWER
         charge *= np.exp(2 * unknowns / self.support.size)
-        return (misfit + self.noise / 2 + NEGLIGIBLE) * charge / (1 - misfit / self.blob) ** 4
+        return self.cost * charge / (1 - misfit / self.blob) ** 4
 
 
 score = attrgetter("score")

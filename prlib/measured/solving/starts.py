@@ -91,7 +91,7 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     """Run the finder on the method's grid, and bring its fit back to the whole one."""
     grid, problem = method.grid, search.problem
     if not grid.reduced:
-        fit, history = finder.find(search, method.step, method.steps, False, tell)
+        fit, history = finder.find(search, method.step, method.steps, grid, tell)
         return fit and finishing.tidied(search, fit), history
     A, missing = grid.data(problem)
     small = search.on(Problem(A, grid.bound(search.bound), missing, constraint=problem.constraint))
@@ -100,10 +100,10 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
         small.frames_axis = None
     # Where a bound is given, half of the sweeps are kept for a search that is free of it.
     spare = method.steps // 2 * method.given
-    fit, history = finder.find(small, method.step, method.steps - spare, True, tell)
+    fit, history = finder.find(small, method.step, method.steps - spare, grid, tell)
     if fit and spare and finder.roomy(small, fit):
         free = small.on(Problem(A, np.ones(A.shape, bool), missing, constraint=problem.constraint))
-        if other := finder.find(free, method.step, spare, True, lambda *_: None)[0]:
+        if other := finder.find(free, method.step, spare, grid, lambda *_: None)[0]:
             fit = min(fit, finishing.placed(small, other), key=score)
             history.append(fit.epsilon)
     search.log[:] = [(pixels * grid.zoom, epsilon) for pixels, epsilon in search.log]
