@@ -1,6 +1,6 @@
 """Simulated runs that set the verdict of `prlib.measured`, and its cause, beside the truth.
 
-A quarter of the runs are clean, half have one flaw, and a quarter have two. Runs 600 to 839 judge,
+A quarter of the runs are clean, half have one flaw, and a quarter have two. Runs 840 to 1079 judge,
 and those from 2000 on are free for design.
 """
 
@@ -19,19 +19,19 @@ from prlib.lab import challenges
 from prlib.problem import Array
 
 Row = Mapping[str, Any]
-JUDGED = range(600, 840)
+JUDGED = range(840, 1080)
 SIDE, SCAN_SIDE = 64, 32
 ERRORS = (5, 10, 25, 50)  # degrees: the columns of the table of verdicts
 RIGHT = 10  # degrees: a result so near the truth has been put right
 # Each flaw, and the checks whose findings name it.
 FLAWS = {
-    "uneven gain": ["missing_flat"],
+    "uneven gain": ["missing_flat", "uneven_pixels"],
     "blur": ["fitted_blur"],
     "mosaic": ["mosaic"],
     "gamma": ["undeclared_gamma"],
     "amplitudes": ["amplitudes"],
     "logarithm": ["logarithm"],
-    "no oversampling": ["not_oversampled"],
+    "no oversampling": ["not_oversampled", "fine_fringes"],
     "origin off by 1": ["off_centre"],
     "origin off by ½": ["off_centre"],
     "stray spot": ["stray_spot", "two_peaks"],

@@ -4,7 +4,7 @@ Case k is of kind `KINDS[k % 10]`. The support finder was designed on cases from
 cases 0 to 39 judge it. Those from 20 on are strained twice as much.
 
 The cases of `judge` are harder, since a flawed detector records them. They were fixed before the
-finder was designed, and are split in the same way.
+finder was designed. Cases 40 to 79 judge it, since 0 to 39 were seen before it was final.
 """
 
 from typing import Any
@@ -30,7 +30,7 @@ KINDS = (
 )
 JUDGED, DOUBLED = range(40), range(20, 40)
 JUDGE_KINDS = ("stencil", "strained grain", "faint parts", "texture")
-JUDGES = range(40)
+JUDGES = range(40, 80)
 
 
 def kind(k: int) -> str:

@@ -30,6 +30,7 @@ class Evidence(NamedTuple):
     evenness: float = np.nan  # of its modulus: 1 if flat, and low if it fades away with no edge
     oversampling: float = np.nan
     sizes: tuple[Array, ...] = ()  # those of each start, if the support was free to change
+    on_brightest: float = np.nan  # the share of ε that lies on the brightest pixels
 
     @property
     def misfit(self) -> float:
@@ -61,16 +62,17 @@ class Case(NamedTuple):
 def gather(problem: Problem, starts: Sequence[Start], fixed: bool) -> Evidence:
     """The evidence of starts that ran on the `fixed` support of the problem, or on their own."""
     fit, sizes = ranked(starts)[0].fit, tuple(start.sizes for start in ranked(starts))
-    model = fit.instrument.amplitudes(fit.object)
+    model, yardsticks = fit.instrument.amplitudes(fit.object), Yardsticks(problem)
     power, modulus = model.astype(float) ** 2, np.abs(fit.values).astype(float)
     return Evidence(
         epsilon=fit.epsilon,
         noise=fit.explained * fit.epsilon,
         blob=fit.blob,
         least=float(np.nanmin(np.concatenate(sizes)[:, 1])),
-        too_fine=Yardsticks(problem).too_fine(model, fit.support),
+        too_fine=yardsticks.too_fine(model, fit.support),
         hidden=float(power[problem.missing].sum() / (power.sum() or 1)),
         evenness=float(modulus.mean() ** 2 / (np.mean(modulus**2) or 1)),
         oversampling=fit.support.size / max(fit.pixels, 1),
         sizes=() if fixed else sizes,
+        on_brightest=yardsticks.on_brightest(model),
     )

@@ -164,6 +164,30 @@ def shadow(pixels: Pixels, axis: int, top: Pixel) -> Array:
     return black & np.isin(patches, patches[beside])
 
 
+REACH, LIT = 32, 40  # pixels from the peak, and how many times fainter than it a rim may be
+
+
+def hole(pixels: Pixels, axis: int, top: Pixel) -> int:
+    """The size of a black patch with a bright rim. A strained object's peak may lie far from it.
+
+    Speckle fades towards its dark places, so only a shadow has so steep an edge.
+    """
+    if pixels.why.ndim == 1:
+        return 0
+    near = [slice(max(i - REACH, 0), i + REACH) for i in top]
+    if len(top) == 3:
+        near[axis] = top[axis]  # type: ignore[call-overload]
+    frame = pixels.map(lambda array: array[tuple(near)])
+    signal, peak = frame.signal, pixels.values[top]
+    if not peak / STRONG > signal[signal > 0].min(initial=np.inf):
+        return 0
+    black = frame.measured & (signal < peak / BLACK)
+    patches = scipy.ndimage.label(scipy.ndimage.binary_opening(black, np.ones((3, 3))))[0]
+    rims = scipy.ndimage.maximum_filter(patches, 3) * (frame.measured & ~black)
+    lit = [k for k in np.unique(rims)[1:] if np.median(signal[rims == k]) > peak / LIT]
+    return int(np.isin(patches, lit).sum())
+
+
 SAMPLE = 256  # the fewest pixels from which a level is read
 DARKEST, LEVEL = 0.02, 0.3  # the quantiles of the dark fringes, and of the level
 FLAT = 0.6  # of the level: the dark fringes of a pattern with no background lie below this

@@ -57,10 +57,10 @@ def central_spike(cut: Cut) -> Finding | None:
 
 
 def black_patch(cut: Cut) -> Finding | None:
-    patch = faults.shadow(cut.pixels, cut.detector.axis, highest(cut.pixels.signal))
-    if not patch.any():
+    place = cut.pixels, cut.detector.axis, highest(cut.pixels.signal)
+    if not (size := faults.shadow(*place).sum() or faults.hole(*place)):
         return None
-    saw = f"a black patch of {patch.sum():,} pixels borders the brightest one"
+    saw = f"a black patch of {size:,} pixels borders the brightest ones"
     return Finding(saw, advice="if it is a beamstop or a gap, mask it", weight=Weight.WARNING)
 
 

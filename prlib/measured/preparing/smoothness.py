@@ -21,6 +21,7 @@ BRIGHTEST = 0.25  # the share of the patches that may be used, as noise rules th
 STRIDES = 1, 2, 3, 5, 8  # where a fringe is many pixels wide, near neighbours differ only by noise
 STRAIGHTER = 0.85  # of the error. Where the values are linear, a curve leaves about 1 or more.
 COUNTS = 20  # different values: so many do not all turn into whole numbers by chance
+ROUNDED, DIGITS = 0.6, 1e-3  # by how much a whole number may miss its step, and any other, in it
 EXACT = 1e-3  # an error that is too small to improve on
 LEVELS = np.r_[0, np.geomspace(1e-9, 1, 4000)]  # at which a curve is inverted
 GAMMAS = 1.4, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3
@@ -96,7 +97,7 @@ def _error(values: Array, curve: Curve) -> float:
 
 def gamma(pixels: Pixels, axis: int) -> float:
     """The power that makes the values linear. It is infinite for a logarithm."""
-    if known := _of_counts(pixels.signal):
+    if known := _of_counts(pixels.signal) or _of_steps(pixels.signal):
         return known
     curves: list[Curve] = [lambda v, g=g: v**g for g in GAMMAS]  # type: ignore[misc]
     curves += [lambda v, r=r: np.exp(r * (v - 1)) for r in RANGES]  # type: ignore[misc]
@@ -112,3 +113,14 @@ def _of_counts(values: Array) -> float | None:
         if len(np.unique(counts.round()[whole & (counts < 1e4)])) == COUNTS:
             return found
     return None
+
+
+def _of_steps(values: Array) -> float | None:
+    """The same, where the lowest values are those of 1, 2, 3 and more photons in any unit."""
+    low, photons = np.unique(values[values > 0])[:COUNTS].astype(float), np.arange(1, COUNTS + 1)
+    if len(low) < COUNTS:
+        return None
+    power, unit = np.polyfit(np.log(photons), np.log(low), 1, w=low)
+    allowed = ROUNDED if (low == low.round()).all() else DIGITS * low[0]
+    fits = np.abs(np.exp(unit) * photons**power - low).max() < allowed
+    return round(1 / power, 2) if fits and 1 / GAMMAS[-1] < power < 1 / GAMMAS[0] else None

@@ -7,6 +7,7 @@ from prlib.problem import Array, Problem
 
 FAR = 0.15  # the share of the grid, in its corners, that counts as far from the origin
 SHELLS = 64
+BRIGHTEST = 0.02  # of the pixels that hold any light
 
 
 def radii(shape: tuple[int, ...]) -> Array:
@@ -55,6 +56,13 @@ class Yardsticks:
         """The ε of these modelled amplitudes, and the part of it that noise explains."""
         misfit = (model - self.A) * self.measured
         return float(np.sum(misfit**2, dtype=float)) / self.power, self.noise(model)
+
+    def on_brightest(self, model: Array) -> float:
+        """The share of ε on the brightest pixels. Photon noise is alike in all amplitudes."""
+        A = self.A[self.measured]
+        misfit = (model[self.measured] - A) ** 2
+        bright = misfit[A >= np.quantile(A[A > 0], 1 - BRIGHTEST)]
+        return float(bright.sum(dtype=float) / (misfit.sum(dtype=float) or 1))
 
     def over_frames(self, model: Array, axis: int) -> tuple[float, float]:
         """The power of the fine misfit when the frames are added, and when their signs alternate.
