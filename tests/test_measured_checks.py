@@ -124,6 +124,8 @@ def test_the_gravest_finding_decides(others, changes, check, word):
         ({"epsilon": 0.1} | FREE, {}, "collapsed_search"),
         (FREE, {"shrinkwrap": 0.1}, "missed_outline"),
         ({"epsilon": 0.01, "noise": 0.01}, {}, "few_photons"),
+        ({"epsilon": 0.006, "noise": 0.006, "on_brightest": 0.5}, {}, "uneven_pixels"),
+        ({"epsilon": 0.01, "noise": 0.01, "on_brightest": 0.5}, {}, "fine_fringes"),
         ({}, {}, "loose_support"),
         (FREE | {"hidden": 0.4}, {}, "wide_gaps"),
         (FREE | {"epsilon": 0.005}, {}, "unexplained_misfit"),

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from prlib import HIO, Problem, Rule, measured, metrics
 from prlib.lab import ROOT, calibration, challenges
+from prlib.measured.judging import causes
 from prlib.measured.solving import grids
 from prlib.measured.solving.search import Fit
 from prlib.measured.solving.yardsticks import Yardsticks
@@ -39,6 +40,22 @@ def test_a_strained_object_is_found_with_its_outline(k):
     assert angle(result, truth) < 5 and result.agreement == "close"
     assert result.support.sum() == pytest.approx(support.sum(), rel=0.05)
     assert any("sizes tried" in ax.get_title("left") for ax in result.report().axes)
+
+
+def test_a_faint_part_is_not_traded_for_a_halo():
+    counts, _, support, truth = challenges.challenge(135)
+    result = solved(counts, trials=2)
+    assert angle(result, truth) < 8  # the bright part alone is 10° off, and a halo 25°
+    assert result.support.sum() == pytest.approx(support.sum(), rel=0.1)
+
+
+def test_an_uneven_gain_is_not_taken_for_a_lack_of_photons():
+    gain = np.exp(0.13 * np.random.default_rng(0).normal(size=(64, 64)))
+    uneven, faint = (
+        solved(measured.simulate((64, 64), beamstop=0, **flaw).intensities, trials=1, steps=2)
+        for flaw in ({"gain": gain}, {"photons": 1e5})
+    )
+    assert faint.evidence.on_brightest < causes.UNLIKE_PHOTONS < uneven.evidence.on_brightest
 
 
 @pytest.mark.parametrize("constraint", [None, "positive"])

@@ -55,6 +55,25 @@ def test_the_root_and_the_logarithm_of_few_photons():
     assert named(np.log1p(counts)) == ["logarithm"]
 
 
+@pytest.mark.parametrize("unit", [0.37, 1, 2.6])
+def test_the_steps_of_single_photons_give_the_gamma(unit):
+    counts = unit * counted(LETTER, 200)
+    assert named(counts) == named(np.rint(counts + 30)) == []
+    assert named(np.sqrt(counts)) == ["amplitudes"]
+    encoded = np.rint(65_000 * (counts / counts.max()) ** (1 / 2.1))
+    assert any("--gamma 2.1," in each.advice for each in measured.load(encoded).findings)
+
+
+@pytest.mark.parametrize("k", range(500, 504))
+def test_a_beamstop_is_seen_where_the_brightest_pixel_lies_elsewhere(k):
+    counts = challenges.challenge(k, side=96).intensities
+    stop = np.hypot(*(np.indices(counts.shape) - 48)) < 2.5
+    counts[48 + 9, 48] = 1.2 * counts.max()
+    for values, wanted in ((counts * ~stop, True), (counts, False)):
+        findings = measured.load(values, origin="centre").findings
+        assert any(each.check == "black_patch" for each in findings) == wanted
+
+
 @pytest.mark.parametrize("peak", [None, 1e6])
 def test_an_object_that_was_not_padded(peak):
     photograph = objects.photograph("gravel-128.png", 128)

@@ -12,15 +12,11 @@ from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 
-from prlib.measured.formats import choosing, folder
+from prlib.measured.formats import folder
 from prlib.measured.formats.source import Request, Source, blaming
 from prlib.plumbing.files import PathLike
 
 Open = Callable[[Request], Source]
-choosing.USUAL_NAMES["flat"] = (
-    *("flat", "flatfield", "flat_field", "gain", "gain_map"),
-    *("white", "whitefield", "white_field", "data_white"),
-)
 
 
 @cache

@@ -9,6 +9,10 @@ from prlib.plumbing.checks import Shape
 Shapes = dict[str, Shape]
 USUAL_NAMES = {
     "data": ("data", "iobs"),
+    "flat": (
+        *("flat", "flatfield", "flat_field", "gain", "gain_map"),
+        *("white", "whitefield", "white_field", "data_white"),
+    ),
     "dark": ("dark", "data_dark", "background"),
     "mask": ("mask", "pixel_mask"),
     "support": ("support",),

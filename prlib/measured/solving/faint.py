@@ -16,6 +16,7 @@ CORES = 1.2, 1.12, 1.05, 0.98, 0.91  # the core's sizes, in the bright pixels of
 WHOLE = 3.3  # times the core's pixels: the most for the whole object
 CORE_CAP = 1.1  # of the modulus of an even core with all the power
 FAINT_CAP, ALIKE = 0.85, 1.5  # of the faint pixels' median: their cap, and where all count alike
+CONTRAST = 7  # how many times fainter than the core they are first presumed to be
 WIDTH = 1.5  # pixels: the neighbourhood by which a faint pixel is judged
 HOPELESS, PASSED = 4.0, 1.3  # scores, in the best fit's and the sweep's own best, that end it
 
@@ -25,7 +26,7 @@ class TwoLevels(Strongest):
 
     def __init__(self, search: Search, core: int, pixels: int) -> None:
         super().__init__(search.engine, search.bound, core, NEIGHBOURHOOD, CORE_CAP)
-        self.whole, self.level = Strongest(search.engine, search.bound, pixels), self.cap / 7
+        self.whole, self.level = search.strongest(pixels), self.cap / CONTRAST
 
     def __call__(self, f: Array) -> None:
         modulus, strength, least = self._weighed(f)
@@ -58,9 +59,8 @@ def sweep(search: Search, best: Fit) -> Iterator[Fit]:
         core = max(1, round(share * bright_pixels(best)))
         pixels = min(round(WHOLE * core), first_size(search.bound))
         for _ in range(ROUNDS):
-            if (mean := search.roam(STEP, TwoLevels(search, core, pixels))) is None:
-                return
-        if (fit := search.fitted(mean, pixels)).score > limit:
+            mean = search.roam(STEP, TwoLevels(search, core, pixels))
+        if mean is None or (fit := search.fitted(mean, pixels)).score > limit:
             return
         yield fit
         limit = min(limit, PASSED * fit.score)

@@ -61,7 +61,8 @@ class Yardsticks:
         """The share of ε on the brightest pixels. Photon noise is alike in all amplitudes."""
         A = self.A[self.measured]
         misfit = (model[self.measured] - A) ** 2
-        bright = misfit[A >= np.quantile(A[A > 0], 1 - BRIGHTEST)]
+        least = np.quantile(A[A > 0], 1 - BRIGHTEST)
+        bright = misfit[least <= A]
         return float(bright.sum(dtype=float) / (misfit.sum(dtype=float) or 1))
 
     def over_frames(self, model: Array, axis: int) -> tuple[float, float]:
