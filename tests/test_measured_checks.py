@@ -76,6 +76,7 @@ GOOD = Evidence(1e-4, 1e-4, 0.2, 1e-4, too_fine=0, hidden=0, evenness=0.5, overs
 FREE = {"sizes": (np.ones((1, 2)),)}
 POOR = {"epsilon": 0.03, "least": 0.03}
 HOPELESS = {"epsilon": 0.1, "least": 0.1}
+GRAINY = {"epsilon": 0.01, "noise": 0.01, "on_brightest": 0.5}
 # The other starts, how the case differs from a good one, the check that decides, and the word.
 JUDGED = [
     ({"kept": [14] * 7}, {}, "agreeing_starts", "close"),
@@ -88,6 +89,7 @@ JUDGED = [
     ({"kept": [2] * 7}, HOPELESS, "hopeless_fit", "none"),
     ({"kept": [2] * 7}, {"epsilon": 0.02}, "hopeless_fit", "none"),
     ({"kept": [2] * 7}, {"epsilon": 0.17, "noise": 0.17}, "no_speckle", "none"),
+    ({"kept": [2] * 7}, GRAINY, "fine_fringes", "rough"),
     ({}, {}, "single_start", "untested"),
     ({}, HOPELESS, "hopeless_fit", "none"),
     ({"stagnated": [60] * 7}, {}, "lone_fit", "close"),
@@ -125,7 +127,7 @@ def test_the_gravest_finding_decides(others, changes, check, word):
         (FREE, {"shrinkwrap": 0.1}, "missed_outline"),
         ({"epsilon": 0.01, "noise": 0.01}, {}, "few_photons"),
         ({"epsilon": 0.006, "noise": 0.006, "on_brightest": 0.5}, {}, "uneven_pixels"),
-        ({"epsilon": 0.01, "noise": 0.01, "on_brightest": 0.5}, {}, "fine_fringes"),
+        (GRAINY, {}, "fine_fringes"),
         ({}, {}, "loose_support"),
         (FREE | {"hidden": 0.4}, {}, "wide_gaps"),
         (FREE | {"epsilon": 0.005}, {}, "unexplained_misfit"),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from prlib import HIO, Problem, Rule, measured, metrics
 from prlib.lab import ROOT, calibration, challenges
-from prlib.measured.judging import causes
+from prlib.measured.judging.evidence import UNLIKE_PHOTONS
 from prlib.measured.solving import grids
 from prlib.measured.solving.search import Fit
 from prlib.measured.solving.yardsticks import Yardsticks
@@ -55,7 +55,14 @@ def test_an_uneven_gain_is_not_taken_for_a_lack_of_photons():
         solved(measured.simulate((64, 64), beamstop=0, **flaw).intensities, trials=1, steps=2)
         for flaw in ({"gain": gain}, {"photons": 1e5})
     )
-    assert faint.evidence.on_brightest < causes.UNLIKE_PHOTONS < uneven.evidence.on_brightest
+    assert faint.evidence.on_brightest < UNLIKE_PHOTONS < uneven.evidence.on_brightest
+
+
+def test_starts_that_agree_on_a_pattern_with_no_oversampling_are_not_close():
+    case = calibration.run_case(959)
+    result = solved(case.values, **case.options, trials=4)
+    assert angle(result, case.truth) > 25 and result.agreement != "close"
+    assert calibration.first_named(result) == "no oversampling"
 
 
 @pytest.mark.parametrize("constraint", [None, "positive"])

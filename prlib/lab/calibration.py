@@ -1,7 +1,7 @@
 """Simulated runs that set the verdict of `prlib.measured`, and its cause, beside the truth.
 
-A quarter of the runs are clean, half have one flaw, and a quarter have two. Runs 840 to 1079 judge,
-and those from 2000 on are free for design.
+A quarter of the runs are clean, half have one flaw, and a quarter have two. Runs 1080 to 1319
+judge, and those from 2000 on are free for design.
 """
 
 import warnings
@@ -19,7 +19,7 @@ from prlib.lab import challenges
 from prlib.problem import Array
 
 Row = Mapping[str, Any]
-JUDGED = range(840, 1080)
+JUDGED = range(1080, 1320)
 SIDE, SCAN_SIDE = 64, 32
 ERRORS = (5, 10, 25, 50)  # degrees: the columns of the table of verdicts
 RIGHT = 10  # degrees: a result so near the truth has been put right

@@ -4,12 +4,11 @@ Their limits are rules of thumb. `prlib calibrate` counts how often the cause na
 """
 
 from prlib.measured.findings import Finding, run
+from prlib.measured.judging import doubts
 from prlib.measured.judging.evidence import Case
 
 NOISY = 0.005  # an ε at which noise alone keeps the starts apart
-UNLIKE_PHOTONS = 0.16  # of ε on the brightest pixels: twice the most that photon noise put there
-GRAINY = 0.6  # the share of ε that must differ from pixel to pixel
-UNEVEN, NO_DETECTOR = 0.001, 0.008  # the ε of a gain that scatters by 6%, and by 18%
+UNEVEN = 0.001  # the ε of a gain that scatters by 6%
 HIDDEN = 0.3  # the share of the object's power on unmeasured pixels
 UNEXPLAINED = 0.01  # the misfit, as a share of a blob's ε
 
@@ -30,7 +29,7 @@ def of_disagreement(case: Case) -> list[Finding]:
     """The first cause that applies."""
     checks = (
         missed_outline,
-        fine_fringes,
+        doubts.fine_fringes,
         uneven_pixels,
         few_photons,
         loose_support,
@@ -80,23 +79,8 @@ def missed_outline(case: Case) -> Finding | None:
     return Finding("shrinkwrap may have missed the outline", advice="leave out --shrinkwrap")
 
 
-def _grainy(case: Case) -> bool:
-    """Whether ε differs from pixel to pixel as noise does, and yet grows with the light."""
-    return case.fit.on_brightest > UNLIKE_PHOTONS and case.fit.noise > GRAINY * case.fit.epsilon
-
-
-def fine_fringes(case: Case) -> Finding | None:
-    if not (_grainy(case) and case.fit.noise > NO_DETECTOR):
-        return None
-    saw = (
-        "the pattern may not be oversampled, as its bright pixels scatter far more than photons do"
-    )
-    advice = "pad the object or move the detector back; if its gain is that uneven, give --flat"
-    return Finding(saw, advice=advice)
-
-
 def uneven_pixels(case: Case) -> Finding | None:
-    if not (_grainy(case) and case.fit.noise > UNEVEN) or case.settings.get("flat") is not None:
+    if not (case.fit.grainy and case.fit.noise > UNEVEN) or case.settings.get("flat") is not None:
         return None
     saw = "the detector's gain may be uneven, as the bright pixels scatter more than photons do"
     return Finding(saw, advice="give its flat field with --flat")

@@ -11,6 +11,7 @@ from prlib.measured.solving.search import NEGLIGIBLE
 
 POOR, HOPELESS = 0.12, 0.2  # the misfit, as a share of a blob's ε
 FEATURELESS = 0.8  # ε itself, as a share of a blob's
+NO_DETECTOR = 0.008  # the ε of a gain that scatters by 18%, which few detectors do
 BETTER = 2  # how many times lower the ε on a larger support must be to deserve a mention
 
 CONFIRMS, CLOSE, ROUGH, SOLID = 5.0, 15.0, 25.0, 32.0  # degrees from the best start
@@ -39,6 +40,17 @@ def no_speckle(case: Case) -> Finding | None:
         f"no speckle stands out from the noise, as a featureless blob reaches ε = {fit.blob:.2g}",
         advice="check the data, and --sum or --crop them",
         weight=Weight.NONE,
+    )
+
+
+def fine_fringes(case: Case) -> Finding | None:
+    """Fringes as fine as the pixels pass for noise, and then all the starts may agree."""
+    if not (case.fit.grainy and case.fit.noise > NO_DETECTOR):
+        return None
+    return Finding(
+        "the pattern may not be oversampled, as its bright pixels scatter far more than photons do",
+        advice="pad the object or move the detector back; if its gain is that uneven, give --flat",
+        weight=Weight.ROUGH,
     )
 
 

@@ -14,6 +14,8 @@ from prlib.problem import Array, Problem
 AT_FLOOR = 0.9  # the share of ε that noise explains, when no object could fit better
 PERFECT = 1e-8  # an ε that leaves nothing to explain
 SOME = 0.05  # the least misfit that speaks against a fit
+UNLIKE_PHOTONS = 0.16  # of ε on the brightest pixels: twice the most that photon noise put there
+GRAINY = 0.6  # the share of ε that must differ from pixel to pixel
 TOO_FINE = 0.5  # the share of the misfit that a collapsed support cannot reach
 FAR_BETTER = 15  # how many times lower the ε on a larger support is, after a collapse
 
@@ -40,6 +42,11 @@ class Evidence(NamedTuple):
     @property
     def at_floor(self) -> bool:
         return self.noise > AT_FLOOR * self.epsilon or self.epsilon < PERFECT
+
+    @property
+    def grainy(self) -> bool:
+        """Whether ε differs from pixel to pixel as noise does, and yet grows with the light."""
+        return self.on_brightest > UNLIKE_PHOTONS and self.noise > GRAINY * self.epsilon
 
     @property
     def collapsed(self) -> bool:

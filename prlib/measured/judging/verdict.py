@@ -19,6 +19,7 @@ CHECKS: dict[Callable[[Case], Finding | None], Callable[[Case], list[Finding]] |
     doubts.poor_fit: causes.of_a_poor_fit,
     doubts.no_majority: causes.of_disagreement,
     doubts.hidden_signal: causes.of_disagreement,
+    doubts.fine_fringes: None,
     doubts.agreeing_starts: None,
 }
 
