@@ -8,7 +8,7 @@ from prlib.measured.instrument import Instrument
 from prlib.measured.solving import fitting
 from prlib.measured.solving.alignment import inverted, to_middle
 from prlib.measured.solving.grids import Grid
-from prlib.measured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
+from prlib.measured.solving.search import EXACT, FLOOR, QUICK_POLISH, Fit, Search, score
 from prlib.measured.solving.strongest import NEIGHBOURHOOD
 from prlib.ours import settling
 
@@ -42,6 +42,8 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
         before, fit = fit, min(fit, resized(search, search.fitted(mean, pixels)), key=score)
         if done and (fit.score > PAYS * before.score or fit.explained > PAYS):
             break
+    if fit.solid and fit.explained < FLOOR:  # its edge is soft, as a measured crystal's is
+        fit = fitting.resized(search, fit)
     return fitting.calibrated(search, fit)
 
 
