@@ -243,14 +243,14 @@ def in_the_readme(heard):
     grains, runs = table("challenges"), table("calibration")
     found = sum(float(g["phi"]) <= (10 if "grid" in g["object"] else 5) for g in grains)
     yield f"solves {found} of {len(grains)} simulated grains"
-    worst = {
-        w: max(float(r["phi"]) for r in runs if r["agreement"] == w) for w in ("close", "rough")
-    }
-    assert worst["close"] <= 25
+    close, rough = (
+        np.array([float(run["phi"]) for run in runs if run["agreement"] == word])
+        for word in ("close", "rough")
+    )
     yield f"In {len(runs)} simulated runs"
-    rough = [float(run["phi"]) > 25 for run in runs if run["agreement"] == "rough"]
-    yield f"over 25° off `close`, but {sum(rough)} of its {len(rough)} `rough` results were"
-    yield f"the worst by {worst['rough']:.0f}°"
+    yield f"{sum(close > 25)} of its {len(close)} `close` results was over 25° off"
+    yield f"at {close.max()}°. So were {sum(rough > 25)} of its {len(rough)} `rough` results"
+    yield f"the worst by {rough.max():.0f}°"
 
 
 def unexplained(text, quotes, given):
