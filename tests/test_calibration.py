@@ -77,12 +77,12 @@ def test_the_command_goes_on_where_it_was_interrupted(tmp_path, monkeypatch):
         return {"k": k, "phi": "1.0", "agreement": "close"}
 
     monkeypatch.setattr(calibration, "row", row)
-    command = ["calibrate", f"--out={tmp_path}", "--table=judges", "--runs=4", "--workers=1"]
+    command = ["calibrate", f"--out={tmp_path}", "--table=challenges", "--runs=4", "--workers=1"]
     assert cli.main(command) == 130
-    with (tmp_path / "judges.unfinished").open("a") as journal:
+    with (tmp_path / "challenges.unfinished").open("a") as journal:
         journal.write('\n{"k": 2, "ph')
     assert cli.main(command) == 0
     assert ran == [0, 1, 2, 2, 3]
-    assert [path.name for path in tmp_path.iterdir()] == ["judges.csv"]
-    with (tmp_path / "judges.csv").open() as file:
+    assert [path.name for path in tmp_path.iterdir()] == ["challenges.csv"]
+    with (tmp_path / "challenges.csv").open() as file:
         assert [each["k"] for each in csv.DictReader(file)] == ["0", "1", "2", "3"]

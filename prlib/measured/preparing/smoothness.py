@@ -118,9 +118,9 @@ def _of_counts(values: Array) -> float | None:
 def _of_steps(values: Array) -> float | None:
     """The same, where the lowest values are those of 1, 2, 3 and more photons in any unit."""
     low, photons = np.unique(values[values > 0])[:COUNTS].astype(float), np.arange(1, COUNTS + 1)
-    if len(low) < COUNTS:
+    if len(low) < COUNTS or low[-1] / COUNTS > low[0]:  # a root rises more slowly than that
         return None
-    power, unit = np.polyfit(np.log(photons), np.log(low), 1, w=low)
+    power, unit = np.polyfit(np.log(photons), np.log(low), 1, w=low / low[-1])
     allowed = ROUNDED if (low == low.round()).all() else DIGITS * low[0]
     fits = np.abs(np.exp(unit) * photons**power - low).max() < allowed
     return round(1 / power, 2) if fits and 1 / GAMMAS[-1] < power < 1 / GAMMAS[0] else None
