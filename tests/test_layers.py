@@ -1,6 +1,8 @@
-"""Imports run one way: through the stages of `measured`, and never from the core into them."""
+"""Imports run one way: through the stages of prmeasured, and never from prlib into them."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -9,18 +11,25 @@ import pytest
 
 import prlib
 
-PACKAGE = Path(prlib.__file__).parent
-# Each part of `measured` may import only those before it.
+ROOT = Path(prlib.__file__).parents[1]
+# Each part of prmeasured may import only those before it.
 SHARED = ["pixels", "findings", "budget", "instrument", "simulation"]
-ORDER = [*SHARED, "formats", "preparing", "solving", "judging", "reporting", "phasing"]
+STAGES = [*SHARED, "formats", "preparing", "solving", "judging", "reporting", "phasing"]
+ON_TOP = ["challenges", "calibration", "benchmark", "commands"]
+RELEASED_NAMES = {
+    "prlib.measured",
+    "prlib.lab.calibration",
+    "prlib.lab.challenges",
+    "prlib.cli.reconstruct",
+}
 MODULES = {
-    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in PACKAGE.rglob("*.py")
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in [*ROOT.glob("prlib/**/*.py"), *ROOT.glob("prmeasured/**/*.py")]
 }
 
 
 def imports(module):
-    """The modules of prlib that it imports anywhere, inside functions too."""
+    """The modules of ours that it imports anywhere, inside functions too."""
     path, found = MODULES[module], set()
     package = module if path.stem == "__init__" else module.rpartition(".")[0]
     for node in ast.walk(ast.parse(path.read_bytes())):
@@ -37,21 +46,37 @@ def under(package, modules=MODULES):
     return {name for name in modules if f"{name}.".startswith(f"{package}.")}
 
 
-def test_every_part_of_measured_has_its_place():
-    assert {name.split(".")[2] for name in under("prlib.measured") - {"prlib.measured"}} == {*ORDER}
+def test_every_part_of_prmeasured_has_its_place():
+    parts = {name.split(".")[1] for name in under("prmeasured") - {"prmeasured"}}
+    assert parts == {*STAGES, *ON_TOP}
 
 
-@pytest.mark.parametrize("part", ORDER)
+@pytest.mark.parametrize("part", STAGES)
 def test_no_stage_imports_a_later_one(part):
-    allowed = set().union(*(under(f"prlib.measured.{p}") for p in ORDER[: ORDER.index(part) + 1]))
-    later = (under("prlib.measured") - allowed) | under("prlib.lab") | under("prlib.cli")
-    for module in under(f"prlib.measured.{part}"):
+    allowed = set().union(*(under(f"prmeasured.{p}") for p in STAGES[: STAGES.index(part) + 1]))
+    later = (under("prmeasured") - allowed) | under("prlib.lab") | under("prlib.cli")
+    for module in under(f"prmeasured.{part}"):
         assert not imports(module) & later, module
 
 
-def test_the_core_imports_no_stage():
-    above = under("prlib.measured") | under("prlib.lab") | under("prlib.cli")
-    for module in MODULES.keys() - above - {"prlib.__main__"}:
+def test_prlib_imports_prmeasured_only_to_forward_its_released_names():
+    assert {m for m in under("prlib") if under("prmeasured", imports(m))} == RELEASED_NAMES
+    assert not [module for module in MODULES if imports(module) & RELEASED_NAMES]
+
+
+def test_the_paper_runs_without_prmeasured():
+    code = """
+import sys
+sys.modules["prmeasured"] = None
+import prlib.cli.runner, prlib.lab.bench, prlib.trials
+prlib.cli.parser().parse_args(["figures"])
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_core_imports_neither_the_lab_nor_the_commands():
+    above = under("prlib.lab") | under("prlib.cli")
+    for module in under("prlib") - above - {"prlib.__main__"}:
         assert not imports(module) & above, module
 
 

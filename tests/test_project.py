@@ -16,7 +16,7 @@ from prlib import cli
 from prlib.lab import NOTEBOOKS, ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 ALL_NOTEBOOKS = sorted(NOTEBOOKS.glob("*.ipynb"))
 
 
@@ -53,7 +53,7 @@ def test_starting_up_loads_nothing_heavy():
     code = "import sys, prlib.cli; prlib.cli.parser(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"matplotlib", "numba", "h5py", "PIL", "scipy.stats", "papermill", "joblib"}
-    assert not {*heavy, "prlib.measured"} & {*loaded}
+    assert not {*heavy, "prmeasured"} & {*loaded}
 
 
 @pytest.mark.parametrize("path", ALL_NOTEBOOKS, ids=lambda path: path.name)

@@ -21,7 +21,11 @@ pytest.importorskip("myst_nb", reason="it needs the site extra")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it needs make")
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-SOURCES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(NOTEBOOKS.glob("*.ipynb"))]
+SOURCES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+    *sorted(NOTEBOOKS.glob("*.ipynb")),
+]
 PAGES = [path.relative_to(ROOT).with_suffix(".html").as_posix() for path in SOURCES]
 PAGES += ["docs/site/reference.html", "docs/site/bibliography.html"]
 DESKTOP, PHONE = 1400, 390  # pixels wide

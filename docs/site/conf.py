@@ -21,7 +21,7 @@ extensions = [
     "sphinx-mathjax-offline",
 ]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "docs/**.md", "docs/site/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "figures", "tests"]  # not even searched
 
 # Markdown as GitHub and Jupyter read it
@@ -49,12 +49,14 @@ html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
 
 ARTICLE = ["docs/replication", "docs/notes"]
-MANUAL = ["docs/which-method", "docs/measured-data", "docs/formats", "docs/api", "docs/commands"]
+MANUAL = ["docs/which-method", "docs/api", "docs/commands"]
+MEASURED = [f"docs/prmeasured/{p}" for p in ("measured-data", "camera", "formats", "contributing")]
 PAGES = {f"docs/{path.stem}" for path in ROOT.glob("docs/*.md")}
 CONTENTS = {
     "The article": [page for page in ARTICLE if page in PAGES],
     "Notebooks": ["notebooks/*"],
     "Manual": [*MANUAL, *sorted(PAGES - {*ARTICLE, *MANUAL})],
+    "Measured data": MEASURED,
     "Reference": ["docs/site/reference", "docs/site/bibliography"],
 }
 

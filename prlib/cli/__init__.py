@@ -6,15 +6,19 @@ import shutil
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from prlib import __version__
-from prlib.cli import reconstruct
 from prlib.lab import NOTEBOOKS
 from prlib.plumbing import console
 
 Arguments = argparse.Namespace
+HANDED_OVER = {
+    "reconstruct": "Reconstruct measured data.",
+    "calibrate": "Set the verdict of `prlib reconstruct` beside the truth, on simulated data.",
+}
 
 
 def figures(arguments: Arguments) -> int:
@@ -60,18 +64,24 @@ def run_benchmark(arguments: Arguments) -> None:
     report(arguments.quick, arguments.cohere)
 
 
-def run_calibrate(arguments: Arguments) -> None:
-    """Set the verdict of `prlib reconstruct` beside the truth, on simulated data."""
-    from prlib.cli import calibrate
+class _Command(argparse.ArgumentParser):
+    """A subcommand. One that belongs to prmeasured is loaded only when it is called."""
 
-    calibrate.run(arguments.out, arguments.runs, arguments.workers, arguments.table)
+    module = ""
+
+    def parse_known_args(self, *args: Any, **kwargs: Any) -> Any:
+        if self.module and not self.get_default("run"):
+            handler = import_module(self.module)
+            handler.add_arguments(self)
+            self.set_defaults(run=handler.run)
+        return super().parse_known_args(*args, **kwargs)
 
 
 def parser() -> argparse.ArgumentParser:
     about = "Phase retrieval with randomized overrelaxation."
     top = argparse.ArgumentParser(prog="prlib", description=about, allow_abbrev=False)
     top.add_argument("--version", action="version", version=f"prlib {__version__}")
-    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    commands = top.add_subparsers(required=True, metavar="COMMAND", parser_class=_Command)
 
     def command(
         run: Callable[..., Any], name: str = "", about: str = ""
@@ -92,8 +102,8 @@ def parser() -> argparse.ArgumentParser:
     add = command(figures).add_argument
     add("numbers", **numbers)
     add("--out", type=Path, metavar="DIR", help="default: figures, or quick-run with --quick")
-    add("--trials", type=_positive, metavar="N", help="trials a curve")
-    add("--workers", type=_positive, metavar="N", help="default: all that memory allows")
+    add("--trials", type=positive, metavar="N", help="trials a curve")
+    add("--workers", type=positive, metavar="N", help="default: all that memory allows")
     add("--fresh", action="store_true", help="recompute all trials, and compare with the store")
     add("--quick", action="store_true", help="--fresh with few trials and a short Fig. 5")
     add("--scheduler", metavar="ADDRESS", help="run the trials on this Dask cluster")
@@ -108,7 +118,6 @@ def parser() -> argparse.ArgumentParser:
         help="set a notebook parameter",
     )
 
-    reconstruct.add_arguments(command(reconstruct.run, "reconstruct", "Reconstruct measured data."))
     command(notebooks).add_argument("folder", type=Path, metavar="DIR")
     add = command(refresh).add_argument
     add("numbers", **numbers)
@@ -122,16 +131,13 @@ def parser() -> argparse.ArgumentParser:
     add = command(run_benchmark, "benchmark").add_argument  # `benchmark` is a module here
     add("--quick", action="store_true", help="small sizes only")
     add("--cohere", action="store_true", help="only the race against cohere, in 3D")
-    add = command(run_calibrate, "calibrate").add_argument
-    add("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")
-    add("--runs", type=_positive, metavar="N", help="only the first N of each table")
-    tables = ["challenges", "judges", "calibration"]
-    add("--table", action="append", choices=tables, default=[], help="default: all three")
-    add("--workers", type=_positive, metavar="N", help="default: all that memory allows")
+    for name, about in HANDED_OVER.items():
+        sub = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        sub.module = f"prmeasured.commands.{name}"
     return top
 
 
-def _positive(text: str) -> int:
+def positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)

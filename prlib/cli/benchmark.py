@@ -4,7 +4,6 @@ import os
 import platform
 import time
 import tracemalloc
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -19,8 +18,6 @@ from prlib import objects, specimens
 from prlib.algorithms import HIO, DifferenceMap, Polynomial
 from prlib.cli import cohere, time_to_solution
 from prlib.lab.bench import print_table
-from prlib.measured import simulate
-from prlib.measured.solving.search import Search
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver, reconstruct
 from prlib.trials import run_trials
@@ -153,28 +150,6 @@ def largest(side: int) -> None:
     print_table([f"{side}³", O_R], rows)
 
 
-def real_objects(shapes: list[tuple[int, ...]]) -> None:
-    """An iteration of `prlib reconstruct` on a real object, against one on a complex object."""
-    rows, step = [], HIO(40)
-    for shape in shapes:
-        counts, _, support, _ = simulate(shape)
-        A, pixels = np.fft.ifftshift(np.sqrt(counts)), int(support.sum())
-        whole, row = np.ones(shape, bool), [" × ".join(map(str, shape))]
-        for bound in (whole, support):
-            with warnings.catch_warnings(action="ignore"):
-                searches = [Search(Problem(A, bound, constraint=c), (0, 0)) for c in ("real", None)]
-            calls = [
-                partial(each.roam, step, each.strongest(pixels))
-                if bound is whole
-                else partial(each.step, step)
-                for each in searches
-            ]
-            times = np.array([[seconds(call) for call in calls] for _ in range(7)])
-            row.append(f"{np.median(times[:, 0] / times[:, 1]):.2f}")
-        rows.append(row)
-    print_table(["real / complex", "finding a support", "on a given one"], rows)
-
-
 def two_workers(trials: int) -> None:
     problem = Problem.from_object(objects.phase_object_1())
     run = partial(run_trials, problem, HIO(STEP, nu=0.5), steps=10, threshold=0, progress=False)
@@ -197,7 +172,6 @@ def report(quick: bool, only_cohere: bool = False) -> None:
             print("solvephase is left out: install prlib's `benchmark` extra to time it.\n")
         for size in ["256²"] if quick else OBJECTS:
             compare(size, Problem.from_object(OBJECTS[size]()), budget=0 if quick else 20)
-        real_objects([(64, 64)] if quick else [(128, 128), (512, 512), (64, 64, 64)])
         largest(32 if quick else 256)
         time_to_solution.on_the_papers_objects(*((64, 2) if quick else (256, 6)))
         if not quick:

@@ -1,0 +1,234 @@
+"""Cutting the pattern out of the detector's pixels, about its origin or its peak."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from prlib.plumbing import checks
+from prlib.plumbing.checks import Shape
+from prlib.problem import Array
+from prmeasured import budget
+from prmeasured.findings import Finding, Note
+from prmeasured.pixels import Pixel, Pixels, Reader, Why, Window, size
+from prmeasured.preparing import camera, centring, faults, resampling, smoothness, strays
+from prmeasured.preparing.detector import Detector
+
+FEWEST_BINS = 4  # along an axis
+SEARCHED = 32  # times the pixels that fit in memory: so many are searched for the peak
+COLUMN = 4, 48  # the fewest and the most pixels a side in which frames are compared
+CORE = {1: 257, 2: 257, 3: 33}  # pixels a side about the peak, in which slips are sought
+
+
+@dataclass
+class Cut:
+    """The intensities in a `window` of the detector, on their way to `sides` bins.
+
+    `top`, the brightest pixel, and `centre` are counted on the file's grid. `told` is whether
+    the user has placed the origin, and `shift` is how far from `centre` it was found to lie.
+    """
+
+    detector: Detector
+    window: Window
+    pixels: Pixels
+    top: Pixel
+    centre: Pixel
+    origin: str
+    cropped: bool
+    bins: Shape
+    sides: Shape
+    told: bool = False
+    shift: tuple[float, ...] | None = None
+    support: Array | None = None  # on the final grid
+
+    @property
+    def core(self) -> Pixels:
+        """The pixels about the centre, which is their middle."""
+        return self.pixels.cut(_core(self.window.sides, self.window.index_of(self.centre)))
+
+    @property
+    def binned_core(self) -> Pixels:
+        """The same on the final grid, where the noise is less."""
+        middle = tuple(n // 2 for n in self.sides)
+        return resampling.binned(self.pixels, self.bins).cut(_core(self.sides, middle))
+
+    @cached_property
+    def gamma(self) -> float:
+        """The power that would make the values linear."""
+        return smoothness.gamma(self.core, self.detector.axis)
+
+    @cached_property
+    def spikes(self) -> tuple[Array, Array]:
+        """The hot pixels, and the spikes that may be the peak, from before any was left out."""
+        return faults.hot(self.pixels, self.detector.axis, self.window.index_of(self.centre))
+
+
+def framed(
+    detector: Detector,
+    origin: str | None,
+    crop: int | Shape | None,
+    bin: int | Shape | None,
+    peak: Pixel | None,
+) -> tuple[Cut, list[Note]]:
+    """The cut, how its centre was chosen, and what was found on the way."""
+    name, shape, axis = detector.data.name, detector.shape, detector.axis
+    bins, sides = _grid(detector, crop, bin)
+    read: Reader = detector.read
+    whole, told = None, bool(origin or peak)
+    if crop is None and peak is None:
+        whole = read(Window.whole(shape))
+        _usable(detector, whole)
+        read = whole.cut
+    top = _brightest(detector, read) if peak is None else peak
+    if detector.flat is not None and crop and not peak:
+        # Where the peak lies between pixels, the gain picks one. With the flat field or without,
+        # it should be the same one, or the two results would differ by a tilt of the phase.
+        raw = _brightest(plain := detector.but(flat=None), plain.read)
+        top = raw if np.abs(np.subtract(raw, top)).max() <= 1 else top
+    if len(top) != len(shape) or np.greater_equal(top, shape).any():
+        raise ValueError(f"{name}: it has no pixel {top}; give --peak inside {shape}")
+    if better := _corrected(detector, read, top):
+        cut, notes = framed(better[0], origin, crop, bin, peak)
+        return cut, [better[1], *notes]
+    notes = []
+    if not peak and (other := strays.other_peak(read, shape, top, axis)):
+        saw = f"of two peaks, that at {detector.in_frame(top)} is a stray spot, with no fringes"
+        top, read = other
+        notes.append(Finding(saw, f"the pattern's is taken, at {top}", check="two_peaks"))
+    if len(shape) == 3 and (peak is None or detector.data.shots):  # --peak vouches for a volume
+        _volume(detector, read, top)
+
+    how = "as given" if origin else "as the file says"
+    origin = origin or detector.data.origin
+    centre: Pixel | None
+    if whole is not None:
+        note: Note = f"The origin is in the {origin}, {how}."
+        if origin is None:
+            origin, note = _detected_origin(
+                name, read(Window.whole(shape)) if notes else whole, top
+            )
+        centre, reason = centring.origin_pixel(shape, origin), ""
+    else:
+        origin = origin or ("corner" if centring.wraps(read, shape, top, axis) else "centre")
+        centre, reason = (peak, "") if peak else centring.centre(read, shape, top, origin, axis)
+        where = f"to {size(np.multiply(sides, bins).tolist())} about pixel {centre}"
+        found = Finding(f"cropped {where}, {reason}", advice="--peak moves it", check="centre")
+        note = f"Cropped {where}, as given." if peak else found
+
+    window = resampling.window(shape, centre or top, sides, bins, origin == "corner")
+    pixels = detector.read(window) if whole is None else whole.cut(window)
+    _usable(detector, pixels)  # first, as a mask the wrong way round also hides the peak
+    if centre is None:
+        pixel = "Z,Y,X"[-2 * len(shape) + 1 :]
+        raise ValueError(f"{name}: {reason}; give the centre as --peak {pixel} (brightest: {top})")
+    cut = Cut(detector, window, pixels, top, centre, origin, whole is None, bins, sides, told)
+    return cut, [*notes, note]
+
+
+def _core(shape: Shape, centre: Pixel) -> Window:
+    return Window.about(shape, centre, np.minimum(shape, CORE[len(shape)]).tolist(), False)
+
+
+def _corrected(detector: Detector, read: Reader, top: Pixel) -> tuple[Detector, Finding] | None:
+    """A truer model of a camera, if the pixels about the peak call for one."""
+    if len(detector.shape) != 2:
+        return None
+    window, decoder = _core(detector.shape, top), detector.decoder
+    # Programs mark whatever they save as encoded, even counts. In 8 bits that is hard to tell.
+    if decoder and not decoder.given and decoder.white != 255:
+        plain = detector.but(decoder=None, flat_decoder=None)
+        if camera.is_linear(plain.read(window), decoder):
+            saw = f"the values are linear, although they are marked as {decoder.encoding.name}"
+            return plain, Finding(
+                saw, "they are not decoded", "--gamma overrules this", check="linear"
+            )
+    if detector.filters is not None:
+        return None
+    pixels = read(window)
+    if (gains := camera.mosaic(pixels.without(faults.spikes(pixels, 0), Why.HOT))) is None:
+        return None
+    gains = np.roll(gains, window.low, (0, 1))
+    listed = ", ".join(f"{gain:.2g}" for gain in gains.flat)
+    saw = f"a colour sensor's mosaic dims the pixels in squares of 2 × 2, by {listed}"
+    return detector.but(filters=gains), Finding(saw, "it is divided out", check="mosaic")
+
+
+def _grid(
+    detector: Detector, crop: int | Shape | None, bin: int | Shape | None
+) -> tuple[Shape, Shape]:
+    """The size of a bin along each axis, and the number of bins."""
+    name, shape = detector.data.name, detector.shape
+    if not isinstance(bin, tuple):  # one number bins each frame's pixels, and not the frames
+        frames = detector.axis if len(shape) == 3 else None
+        bin = tuple(1 if i == frames else bin or 1 for i in range(len(shape)))
+    if not isinstance(crop, tuple):
+        crop = tuple(crop or n for n in shape)
+    for flag, given in (("--bin", bin), ("--crop", crop)):
+        if len(given) != len(shape):
+            raise ValueError(
+                f"{name}: {flag} has {len(given)} numbers for a pattern of shape {shape}; "
+                "give one number, or one for each axis"
+            )
+    if any(N > 1 and n // N < FEWEST_BINS for n, N in zip(shape, bin, strict=True)):
+        raise ValueError(f"{name}: binning leaves too little of {shape}; use a smaller --bin")
+    sides = np.minimum(crop, np.floor_divide(shape, bin))
+    budget.check(name, tuple(sides.tolist()))
+    checks.fits_in_memory(name, tuple((sides * bin).tolist()))
+    return bin, tuple(sides.tolist())
+
+
+def _brightest(detector: Detector, read: Reader) -> Pixel:
+    shape, limit = detector.shape, SEARCHED * checks.pixel_limit()
+    if math.prod(detector.data.shape) > limit or math.prod(shape[1:]) > checks.pixel_limit():
+        raise ValueError(
+            f"{detector.data.name}: shape {detector.data.shape} is too large to search for the "
+            f"peak, as the limit is {limit:,} pixels; give --peak along with --crop"
+        )
+    return centring.brightest(read, shape, detector.axis)
+
+
+def _usable(detector: Detector, pixels: Pixels) -> None:
+    if detector.masks:
+        remedy = "no --invert-mask" if detector.invert_mask else "--invert-mask"
+        real = pixels.why != Why.BEYOND
+        masked, name = pixels.why[real] == Why.MASKED, f"{detector.masks[-1].name}: the mask"
+        checks.right_way_round(name, masked, pixels.values[real], remedy)
+    checks.some_signal(detector.data.name, pixels.signal)
+
+
+def _volume(detector: Detector, read: Reader, top: Pixel) -> None:
+    """Refuse frames that are no slices of a volume."""
+    data = detector.data
+    if repeated(detector, read, top):
+        cause, remedy = "repeated exposures of one pattern", "if it is one, give --peak Z,Y,X"
+        if data.shots:
+            cause, remedy = "separate shots", "assemble one pattern first"
+        raise ValueError(
+            f"{data.name}: its {data.shape[detector.axis]} frames are {cause}, and not a volume; "
+            f"add them up with --sum, or {remedy}"
+        )
+
+
+def repeated(detector: Detector, read: Reader, top: Pixel) -> bool:
+    """Whether the frames are exposures of one pattern, by the file's word or by their peak."""
+    data, axis = detector.data, detector.axis
+    most = np.clip(math.isqrt(checks.pixel_limit() // data.shape[axis]), *COLUMN).item()
+    sides = [n if i == axis else min(n, most) for i, n in enumerate(data.shape)]
+    checks.fits_in_memory(data.name, tuple(sides))
+    middle = (*top[:axis], data.shape[axis] // 2, *top[axis + 1 :])
+    column = Window.about(data.shape, middle, sides, periodic=False)
+    return data.shots or faults.alike(read(column), axis)
+
+
+def _detected_origin(name: str, whole: Pixels, top: Pixel) -> tuple[str, Finding]:
+    # No hot pixel may outweigh the peak.
+    clipped = np.clip(whole.signal, 0, whole.signal[top] if whole.signal[top] > 0 else None)
+    origin = centring.detect_origin(np.sqrt(clipped))
+    if origin is None:
+        raise ValueError(
+            f"{name}: the signal gathers neither in the centre nor in the corners; "
+            "give --origin centre or --origin corner, or --crop N to centre on the peak"
+        )
+    saw = f"the origin is in the {origin}, as detected"
+    return origin, Finding(saw, advice="if not, give --origin", check="origin")

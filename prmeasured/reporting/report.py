@@ -1,0 +1,188 @@
+"""The one-page picture of a result."""
+
+import textwrap
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, NullFormatter
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from prlib import plots
+from prlib.problem import Array
+from prmeasured.pixels import Why, tally
+from prmeasured.preparing import scale
+from prmeasured.reporting.result import Result
+from prmeasured.solving.alignment import to_middle
+
+LOOKS = {"kept": 0, "differs": 1, "stagnated": 6}  # which of the shared line styles
+# None of these is in the colour scale of the data.
+LEFT_OUT = {
+    Why.HOT: "#FF2020",
+    Why.SATURATED: "#CC79A7",
+    Why.CEILING: "#E68000",
+    Why.DEAD: "black",
+    Why.GAP: "#F5D5B8",
+    Why.MASKED: "white",
+    Why.UNWRITTEN: "#777777",
+    Why.BEYOND: "#C8C8C8",
+}
+ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
+
+
+def draw(result: Result) -> Figure:
+    verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
+    rows = 3 if result.object.ndim == 3 else 1
+    heights = [LINE * (1.2 * len(verdict) + 1), ROW * rows, ROW, LINE * (len(assumed) + 2)]
+    with mpl.rc_context(plots.STYLE):
+        figure = Figure(figsize=(plots.WIDTH, sum(heights) + 0.3))
+        top, images, curves, bottom = figure.subfigures(
+            4, squeeze=False, height_ratios=heights
+        ).flat
+        colour = "black" if result.agreement == "close" else plots.COLOURS[1]
+        _text(top, verdict, color=colour, weight="bold", size=9)
+        show = _lines if result.object.ndim == 1 else _images
+        show(images.subplots(rows, 3, squeeze=False), result)
+        left, *middle, right = curves.subplots(1, 3 if result.evidence.sizes else 2)
+        _convergence(left, result)
+        for ax in middle:
+            _sizes(ax, result)
+        _prtf(right, result)
+        _text(bottom, ["What was assumed:", *assumed], size=8)
+    return figure
+
+
+def _wrapped(paragraphs: Any, width: int) -> list[str]:
+    """Lines that fit the page. Letters that the font lacks, as in some file names, become "?"."""
+    from matplotlib.font_manager import findfont, get_font
+
+    known = get_font(findfont("DejaVu Sans")).get_charmap()
+    shown = ("".join(c if ord(c) in known else "?" for c in text) for text in paragraphs)
+    return [line for text in shown for line in textwrap.wrap(text, width)]
+
+
+def _text(panel: Any, lines: list[str], **look: Any) -> None:
+    panel.text(0.015, 0.5, "\n".join(lines), va="center", parse_math=False, linespacing=1.3, **look)
+
+
+def _intensities(result: Result) -> Array:
+    """The centred pattern over its maximum, NaN where unmeasured."""
+    A = result.pattern.amplitudes
+    return np.fft.fftshift(np.where(result.pattern.missing, np.nan, (A / A.max()) ** 2))
+
+
+def _images(axes: Array, result: Result) -> None:
+    data = _intensities(result)
+    floor = max(data[data > 0].min() / 2, 1e-9)
+    data = np.log10(np.maximum(data, floor))
+    roll, every = to_middle(result.support), range(data.ndim)
+    f = np.roll(result.object, roll, every)[plots.box(np.roll(result.support, roll, every))]
+    f = f / (np.abs(f).max() or 1)
+    colours = mpl.colormaps["viridis"].with_extremes(bad="white")
+    reasons = np.fft.fftshift(result.pattern.why)
+    for axis, (left, middle, right) in enumerate(axes):
+        plane, why, part, where = data, reasons, f, ""
+        if data.ndim == 3:
+            plane, why, part = (a.take(a.shape[axis] // 2, axis) for a in (data, reasons, f))
+            where = f", central slice of axis {axis}"
+        # Row 0 on top, as detectors' images are shown.
+        look: dict[str, Any] = {"origin": "upper", "vmin": np.log10(floor), "vmax": 0}
+        plots.magnitude(left, plane, f"data{where}", "log₁₀ intensity", cmap=colours, **look)
+        _mark(left, why)
+        look |= {"vmin": 0, "vmax": 1}
+        size = " × ".join(map(str, part.shape))
+        plots.magnitude(middle, np.abs(part), f"amplitude ({size} px)", "of the maximum", **look)
+        plots.phase(right, part, "phase", origin="upper")
+        plots.phase_bar(right)
+        if step := result.settings.get("object_pixel"):
+            for ax in (middle, right):
+                _scale_bar(ax, step, part.shape[1])
+    _legend(axes[0, 0].figure, reasons)
+
+
+def _scale_bar(ax: Axes, step: tuple[float, float], columns: int) -> None:
+    """A round length of up to half the width, on a picture that is stretched to true shape."""
+    most = columns * step[1] / 2
+    decade = 10 ** np.floor(np.log10(most))
+    length = decade * max(n for n in (1, 2, 5) if n == 1 or n * decade <= most)
+    look = {"frameon": False, "bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes}
+    bar = length / step[1], scale.in_words(length), "upper center"
+    ax.add_artist(AnchoredSizeBar(ax.transData, *bar, size_vertical=columns / 100, sep=3, **look))
+    ax.set_aspect(step[0] / step[1])
+
+
+def _mark(ax: Axes, why: Array) -> None:
+    """Colour the pixels that were left out. A hot one may be too small to see without its ring."""
+    colours = ListedColormap(["none", *(LEFT_OUT[reason] for reason in list(Why)[1:])])
+    ax.imshow(why, colours, vmin=0, vmax=len(Why) - 1, origin="upper", interpolation="nearest")
+    rows, columns = np.nonzero(why == Why.HOT)
+    ring: dict[str, Any] = {"markerfacecolor": "none", "scalex": False, "scaley": False}
+    ax.plot(columns, rows, "o", color=LEFT_OUT[Why.HOT], **ring)
+
+
+def _legend(panel: Any, reasons: Array) -> None:
+    patches = [
+        Patch(facecolor=LEFT_OUT[why], edgecolor="black", label=f"{why.words} ({count:,})")
+        for why, count in tally(reasons).items()
+    ]
+    if patches:
+        title = Patch(visible=False, label="Left out:")
+        look = {"fontsize": 8, "handlelength": 1, "columnspacing": 1.2, "ncols": 6}
+        panel.legend(handles=[title, *patches], loc="outside lower left", **look)
+
+
+def _lines(axes: Array, result: Result) -> None:
+    f = np.where(result.support, result.object, np.nan)
+    curves = {"data": _intensities(result), "amplitude": np.abs(f), "phase": np.angle(f)}
+    for ax, (title, values) in zip(axes[0], curves.items(), strict=True):
+        ax.plot(values)
+        ax.set(title=title, xlabel="pixel", yscale="log" if title == "data" else "linear")
+
+
+def _convergence(ax: Axes, result: Result) -> None:
+    for status, i in LOOKS.items():
+        group = [start for start in result.starts if start.status == status]
+        for start in group:
+            label = f"{status} ({len(group)})" if start is group[0] else None
+            steps = np.arange(1, len(start.history) + 1)
+            history = np.maximum(start.history, 1e-16)
+            ax.semilogy(
+                steps, history, ".", label=label, linewidth=1, markersize=3, **plots.line(i)
+            )
+    swept = result.evidence.sizes and not result.settings["shrinkwrap"]
+    ax.set(title="each start", xlabel="sweep" if swept else "step", ylabel="ε")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(handlelength=2, fontsize=7)
+
+
+def _sizes(ax: Axes, result: Result) -> None:
+    """The right size lies at the knee: fewer pixels raise ε steeply, and more hardly lower it."""
+    pixels, epsilon = np.concatenate(result.evidence.sizes).T
+    ax.loglog(pixels, np.maximum(epsilon, 1e-16), ".", color="#999999", markersize=2)
+    best = result.starts[0]
+    ax.plot(best.pixels, max(best.epsilon, 1e-16), "o", color=plots.COLOURS[1], fillstyle="none")
+    for name, level in {"a blob": result.evidence.blob, "noise": result.evidence.noise}.items():
+        if level > 1e-16:
+            ax.axhline(level, color="black", linewidth=0.8, linestyle=":")
+            ax.text(0.02, level, name, size=7, va="bottom", transform=ax.get_yaxis_transform())
+    ax.set(title="sizes tried, and the best (○)", xlabel="pixels in the support", ylabel="ε")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if pixels.max() < 10 * pixels.min():  # which may hold no power of ten
+        ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+
+
+def _prtf(ax: Axes, result: Result) -> None:
+    ax.set(title="transfer function", xlabel="frequency (cycles per pixel)")
+    ax.set(xlim=(0, 0.5), ylim=(0, 1.1), ylabel="PRTF")
+    if result.prtf is None:
+        ax.text(0.25, 0.55, "No PRTF: it takes two\nstarts that agree.", ha="center", size=9)
+        return
+    ax.plot(*result.prtf)
+    ax.set_ylim(top=max(1.1, 1.05 * result.prtf[1].max(initial=0)))
+    ax.axhline(np.exp(-1), color="grey", linewidth=0.8, linestyle=":")
+    ax.text(0.005, 0.39, "1/e", color="grey", size=8)

@@ -1,0 +1,96 @@
+"""How a start ends: on the whole grid, with the instrument fitted, and settled."""
+
+import numpy as np
+import scipy
+
+from prlib.algorithms import ER, HIO
+from prlib.ours import settling
+from prmeasured.instrument import Instrument
+from prmeasured.solving import fitting
+from prmeasured.solving.alignment import inverted, to_middle
+from prmeasured.solving.grids import Grid
+from prmeasured.solving.search import EXACT, FLOOR, QUICK_POLISH, Fit, Search, score
+from prmeasured.solving.strongest import NEIGHBOURHOOD
+
+# These were set on simulated grains, from 96² to 512² and 64³.
+AS_WELL = 1.3  # times the free object's ε. With twice the unknowns, that fits some of the noise.
+BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below this is a speck
+MISSED = 1.25  # an ε this many times higher without the specks: the data need them
+HURRIED = 120  # iterations of settling on a large grid
+SHARPEN = HIO(30, 0.8)  # which finds the edges that a smaller grid could not show
+TURNS = 3  # of it, at most
+SNUG, CAP = 1.06, 1.1  # a solid body's pixels and modulus in a turn, over those of an even one
+TIGHTEST, LOOSE = 0.8, 0.95  # the least share of its pixels that it keeps, and any other body's
+PAYS = 0.95  # of the score: a further turn is worth it if the last one ended below this
+
+
+def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
+    """A fit from the smaller `grid`, with the detail that the whole one adds."""
+    search = search.under(fit.constraint)
+    blur = fit.instrument.blur if grid.field == grid.whole else ()
+    search.engine.use(Instrument(blur if search.blur is None else search.blur))
+    pixels = int(np.clip(fit.pixels * grid.zoom, 1, search.bound.sum()))
+    fit = fitting.calibrated(search, search.fitted(grid.lifted(fit.object, search.bound), pixels))
+    for done in range(TURNS):
+        search.resume(fit)
+        share = np.clip(SNUG * fit.even_pixels / fit.pixels, TIGHTEST, 1) if fit.solid else LOOSE
+        pixels, cap = max(1, int(share * fit.pixels)), CAP if fit.solid else np.inf
+        search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD, cap))
+        if (mean := search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))) is None:
+            break
+        resized = fitting.trimmed if fit.solid else fitting.resized
+        before, fit = fit, min(fit, resized(search, search.fitted(mean, pixels)), key=score)
+        if done and (fit.score > PAYS * before.score or fit.explained > PAYS):
+            break
+    if fit.solid and fit.explained < FLOOR:  # its edge is soft, as a measured crystal's is
+        fit = fitting.resized(search, fit)
+    return fitting.calibrated(search, fit)
+
+
+def placed(search: Search, fit: Fit) -> Fit:
+    """A fit that ignored the bound, or its twin, moved to where most of it lies inside."""
+    inside, options = scipy.fft.fftn(search.bound), []
+    for f in (fit.object, inverted(fit.object).conj()):
+        overlap = scipy.fft.ifftn(inside * scipy.fft.fftn(np.abs(f) ** 2).conj()).real
+        shift = np.unravel_index(overlap.argmax(), f.shape)
+        options.append((overlap.max(), np.roll(f, shift, range(f.ndim))))
+    search = search.under(fit.constraint)
+    search.engine.use(fit.instrument)
+    f = max(options, key=lambda option: option[0])[1]
+    return search.fitted(f, min(fit.pixels, int(search.bound.sum())))
+
+
+def tidied(search: Search, fit: Fit) -> Fit:
+    """Without specks, and positive unasked only if that fits as well."""
+    fit = _without_specks(search.under(fit.constraint), fit)
+    if fit.constraint == search.problem.constraint:
+        return fit
+    search.resume(fit)
+    free = search.polished(QUICK_POLISH)
+    return fit if fit.epsilon < max(AS_WELL * free.epsilon, EXACT) else free
+
+
+def settle(search: Search, fit: Fit, hurry: bool) -> Fit:
+    if fit.epsilon < EXACT:
+        return fit
+    search = search.under(fit.constraint)
+    search.resume(fit)
+    iterations = HURRIED if hurry else settling.ITERATIONS
+    F = settling.settled(search.engine, search.engine.spectrum(fit.object), iterations)
+    return min(fit, search.polished(ER(0), F), key=lambda each: each.epsilon)
+
+
+def _without_specks(search: Search, fit: Fit) -> Fit:
+    """Drop the faint islands, if the data hardly miss them. They soak up a detector's faults."""
+    modulus = np.abs(fit.object)
+    roll, axes = to_middle(modulus), tuple(range(modulus.ndim))
+    islands = scipy.ndimage.label(np.roll(fit.support, roll, axes))[0]
+    islands = np.roll(islands, np.negative(roll), axes)
+    bright = modulus >= BRIGHT * np.quantile(np.abs(fit.values), 0.9)
+    kept = np.isin(islands, islands[bright]) & fit.support
+    if kept.sum() == fit.pixels:
+        return fit
+    search.resume(fit)
+    search.set_support(kept)
+    cleaner = search.polished(QUICK_POLISH)
+    return cleaner if cleaner.epsilon < MISSED * fit.epsilon else fit

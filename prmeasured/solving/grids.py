@@ -1,0 +1,144 @@
+"""A smaller grid to search on, and the way back from it.
+
+Two things make a grid larger than a search needs. Around a small object lies an empty field, so
+that the pattern is sampled more finely than its speckle. And far from the origin there may be
+little signal, so that the object has more pixels than features.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from prlib.plumbing.checks import Shape
+from prlib.problem import Array, Problem
+from prmeasured.solving.alignment import to_middle
+from prmeasured.solving.yardsticks import FAR, radii
+
+# These were set on simulated grains and stencils, from 256² to 1024² and 64³.
+SMALL = 2**15  # pixels: a grid of this size is quick enough
+SHORTEST = 32  # pixels along an axis
+WORTH = 2  # how many times smaller a grid or an axis must become, to be worth the way back
+SIGNAL = 0.8  # the share of the measured power that the smaller grid keeps
+SPECKLE = 0.95  # the share of the speckle's power that sets the object's extent
+ROOM = 6  # extents to a field. A solid body is 1.6 extents wide, and needs twice its width.
+FILLED = 0.3  # the share of its neighbourhood from which a narrow gap is filled in
+RIM = 7  # pixels across the neighbourhood that belongs to a wide gap
+
+
+class Grid(NamedTuple):
+    """A `field` of so many of the pattern's pixels, seen at the resolution of a smaller `shape`."""
+
+    whole: Shape
+    field: Shape
+    shape: Shape
+
+    @property
+    def reduced(self) -> bool:
+        return self.shape != self.whole
+
+    @property
+    def zoom(self) -> float:
+        """How many of the whole grid's pixels one of these covers."""
+        return math.prod(self.field) / math.prod(self.shape)
+
+    def data(self, problem: Problem) -> tuple[Array, Array]:
+        """The amplitudes on this grid, and those that are missing."""
+        steps = np.divide(self.whole, self.field)
+        sums = _smoothed(problem, np.where(steps > 1, steps / 4, 0))
+        axes = (_frequencies(n) * step for n, step in zip(self.shape, steps, strict=True))
+        places = np.meshgrid(*axes, indexing="ij")
+        power, seen = (
+            scipy.ndimage.map_coordinates(each, places, order=1, mode="grid-wrap") for each in sums
+        )
+        return np.sqrt(power / np.maximum(seen, 1e-9)), seen < 0.9
+
+    def bound(self, bound: Array) -> Array:
+        """The pixels of this grid that touch the `bound`, which comes to lie in the middle."""
+        if bound.all():
+            return np.ones(self.shape, bool)
+        zooms = np.divide(self.field, self.shape)
+        wide = np.roll(bound, to_middle(bound), range(bound.ndim))
+        wide = scipy.ndimage.maximum_filter(wide, np.ceil(zooms).astype(int) | 1, mode="wrap")
+        axes = (
+            np.rint(np.arange(n) * zoom).astype(int) + whole // 2 - field // 2
+            for whole, field, n, zoom in zip(*self, zooms, strict=True)
+        )
+        return wide[np.ix_(*axes)]
+
+    def lifted(self, f: Array, bound: Array) -> Array:
+        """An object of this grid on the whole one: inside the `bound`, or else in the middle."""
+        axes = range(f.ndim)
+        if bound.all():
+            f = np.roll(f, to_middle(np.abs(f)), axes)
+        F = np.zeros(self.field, np.complex64)
+        F[np.ix_(*map(_frequencies, self.shape))] = scipy.fft.fftn(f)
+        before = np.floor_divide(self.whole, 2) - np.floor_divide(self.field, 2)
+        after = np.subtract(self.whole, self.field) - before
+        f = np.pad(scipy.fft.ifftn(F), np.transpose([before, after]))
+        return f if bound.all() else np.roll(f, np.negative(to_middle(bound)), axes)
+
+
+def smallest(problem: Problem) -> Grid:
+    """The grid to search on, which may be the problem's own."""
+    whole = problem.shape
+    if math.prod(whole) <= WORTH * SMALL:
+        return Grid(whole, whole, whole)
+    field = tuple(map(_side, whole, ROOM * _extents(problem), [WORTH] * len(whole)))
+    # The frequency, along any axis, within which enough of the signal lies.
+    reach = np.zeros(whole, np.uint8)
+    for frequencies in np.ix_(*map(np.fft.fftfreq, whole)):
+        np.maximum(reach, np.ceil(200 * np.abs(frequencies)).astype(np.uint8), out=reach)
+    within = np.cumsum(np.bincount(reach.ravel(), problem.amplitudes.ravel() ** 2))
+    share = np.searchsorted(within, SIGNAL * within[-1]) / 100
+    share = max(share, (SMALL / math.prod(field)) ** (1 / len(field)))
+    worth = share ** len(field) * WORTH <= 1
+    return Grid(whole, field, tuple(_side(n, n * share, 1) for n in field) if worth else field)
+
+
+def filled(problem: Problem) -> tuple[Array, Array]:
+    """The amplitudes with their narrow gaps filled in, and those that are still missing.
+
+    The edge of a module hides a whole line of the pattern, along which a search would run wild.
+    """
+    power, seen = _smoothed(problem, 1)
+    guess = np.sqrt(power / np.maximum(seen, FILLED))
+    # At the rim of a wide gap, such as the beamstop, the guess would be far too faint.
+    wide = problem.missing & scipy.ndimage.maximum_filter(seen < FILLED, RIM, mode="wrap")
+    return np.where(problem.missing, guess, problem.amplitudes), wide
+
+
+def _side(n: int, wanted: float, worth: float) -> int:
+    side = scipy.fft.next_fast_len(max(SHORTEST, round(wanted)), real=True)
+    return side if side * worth <= n else n
+
+
+def _frequencies(n: int) -> Array:
+    return np.rint(np.fft.fftfreq(n) * n).astype(int)
+
+
+def _smoothed(problem: Problem, widths: Array | float) -> list[Array]:
+    """The intensities, and the share that is measured, each smoothed by a Gaussian."""
+    sums = problem.amplitudes.astype(np.float32) ** 2, np.float32(1) * ~problem.missing
+    return [scipy.ndimage.gaussian_filter(each, widths, mode="wrap") for each in sums]
+
+
+def _extents(problem: Problem) -> Array:
+    """How far apart the object's points lie along each axis, by the bound or by the speckle."""
+    axes = range(len(problem.shape))
+    if not problem.support.all():
+        places = np.nonzero(np.roll(problem.support, to_middle(problem.support), axes))
+        return np.ptp(places, axis=1) / 2
+    # Against its surroundings, the faint speckle of the object's far edges counts as well.
+    power, seen = _smoothed(problem, np.divide(problem.shape, 32))
+    level, intensities = power / np.maximum(seen, 1e-9), problem.amplitudes.astype(np.float32) ** 2
+    speckle = (intensities - level) * ~problem.missing / (level + intensities.mean() / 100)
+    pairs, r = np.abs(scipy.fft.fftn(speckle)) ** 2, radii(problem.shape)
+    pairs -= pairs[r >= np.quantile(r, 1 - FAR)].mean()  # which is noise
+    extents = []
+    for axis, n in enumerate(problem.shape):
+        profile = pairs.sum(tuple(other for other in axes if other != axis), float)
+        within = np.cumsum(np.bincount(np.abs(_frequencies(n)), profile))
+        extents.append(np.flatnonzero(within < SPECKLE * within[-1]).max(initial=0) + 1)
+    return np.array(extents)

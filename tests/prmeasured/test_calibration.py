@@ -1,0 +1,89 @@
+"""The family that judges the verdict, and its command. The judged runs themselves are never run."""
+
+import csv
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import prmeasured
+from prlib import cli, metrics
+from prmeasured import calibration
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def test_a_quarter_is_clean_and_every_flaw_has_its_share():
+    flaws = [calibration.flaws_of(k) for k in calibration.JUDGED]
+    assert Counter(map(len, flaws)) == {0: 60, 1: 120, 2: 60}
+    singles = Counter(each[0] for each in flaws if len(each) == 1)
+    assert singles.keys() == calibration.FLAWS.keys() and min(singles.values()) == 8
+
+
+@pytest.mark.parametrize("k", range(2000, 2028))
+def test_only_a_flawed_run_differs_from_its_object(k):
+    case = calibration.run_case(k)
+    assert np.array_equal(case.values, calibration.run_case(k).values)
+    true = np.fft.fftshift(np.abs(np.fft.fftn(case.truth))) * ~case.reading.get("mask", np.False_)
+    bright = true > np.quantile(true, 0.98)
+    if not calibration.flaws_of(k):
+        assert metrics.phi(np.sqrt(case.values) * bright, true * bright) < 3
+    elif {"mosaic", "gamma", "amplitudes", "logarithm"} & {*calibration.flaws_of(k)}:
+        assert metrics.phi(np.sqrt(case.values), true) > 10
+
+
+def test_a_slip_is_named_before_any_guess_of_the_verdict():
+    case = calibration.run_case(
+        next(k for k in range(2000, 2028) if calibration.flaws_of(k) == ("logarithm",))
+    )
+    pattern = prmeasured.load(case.values, **case.reading)
+    result = prmeasured.reconstruct(pattern, "HIO(2)", steps=1, trials=2, workers=1)
+
+    assert calibration.first_named(result) == "logarithm"
+
+
+def test_the_table_of_causes():
+    runs = [
+        ("none", "", 3),
+        ("none", "blur", 3),
+        ("blur", "background", 4),
+        ("blur", "blur", 40),
+        ("blur", "background", 40),
+        ("blur", "", 40),
+        ("origin off by ½", "origin", 40),
+        ("mosaic + gamma", "gamma", 40),
+    ]
+    table = calibration.causes(dict(zip(("fault", "named", "phi"), r, strict=True)) for r in runs)
+    assert "| None | 2 |  |  | blur (1) | 1 |" in table
+    assert "| Blur | 4 | 1 | 1 | background (1) | 1 |" in table
+    assert "| Origin off by ½ | 1 | 0 | 1 | 0 | 0 |" in table
+    assert "| Two flaws | 1 | 0 | 1 | 0 | 0 |" in table
+
+
+def test_a_refusal_is_a_row(monkeypatch):
+    case = calibration.run_case(2000)._replace(values=np.zeros((9, 9)), reading={})
+    monkeypatch.setitem(calibration.TABLES, "calibration", (lambda k: case, ()))
+    row = calibration.row("calibration", 2000)
+    assert (row["agreement"], row["named"]) == ("refused", "")
+    assert "| `refused` | 0 | 0 | 0 | 0 | 1 |" in calibration.table([row])
+
+
+def test_the_command_goes_on_where_it_was_interrupted(tmp_path, monkeypatch):
+    ran = []
+
+    def row(table, k):
+        ran.append(k)
+        if len(ran) == 3:
+            raise KeyboardInterrupt
+        return {"k": k, "phi": "1.0", "agreement": "close"}
+
+    monkeypatch.setattr(calibration, "row", row)
+    command = ["calibrate", f"--out={tmp_path}", "--table=challenges", "--runs=4", "--workers=1"]
+    assert cli.main(command) == 130
+    with (tmp_path / "challenges.unfinished").open("a") as journal:
+        journal.write('\n{"k": 2, "ph')
+    assert cli.main(command) == 0
+    assert ran == [0, 1, 2, 2, 3]
+    assert [path.name for path in tmp_path.iterdir()] == ["challenges.csv"]
+    with (tmp_path / "challenges.csv").open() as file:
+        assert [each["k"] for each in csv.DictReader(file)] == ["0", "1", "2", "3"]
