@@ -17,6 +17,12 @@ TUNING = (21, 27, 7, 43, 35, 17)  # of each kind of `design_object`, two that ta
 # Of each kind of `hard_object`, the first three on which the paper's schedule needed a median of
 # 10 to 50 steps, in 7 trials of seed 1.
 HARD = (4, 12, 20, 9, 21, 45, 10, 22, 62, 11, 63, 71)
+FAMILIES = ("photograph", "lens", "rough phase", "defects", "sparse")  # of `atlas_object`, in turn
+PICTURES = (
+    *("astronaut", "brick", "camera", "cat", "cell", "clock", "coffee"),
+    *("coins", "galaxies", "grass", "gravel", "retina", "rocket", "tissue"),
+)
+CONTRASTS = (1, 1.6, 2.2)  # the powers to which they are raised
 
 
 def design_object(k: int, size: int = 128) -> Array:
@@ -84,6 +90,59 @@ def hard_object(k: int, size: int = 128) -> Array:
         return inside * np.exp(1j * np.choose(np.argmin(squares, axis=0), phases))
     rim = 1 - 0.6 * np.hypot(u, v).clip(max=1) ** 2
     return inside * rim * (0.05 + np.exp(random.uniform(0.8, 1.3) * _smooth(random, size, 0.025)))
+
+
+def atlas_object(k: int, size: int = 128) -> Array:
+    """Member k of the atlas, which nobody picked. It is the same object at every `size`.
+
+    The `FAMILIES` take turns. The support is one of four shapes without inversion symmetry.
+    """
+    random = np.random.RandomState([5, checks.count("k", k)])
+    turn, family = divmod(k, len(FAMILIES))
+    width = random.uniform(0.7, 1.15)  # the paper's objects have 1, which is half of the grid
+    u, v = (axis / width + 0.5 for axis in grid(size))  # from 0 to 1 across the support
+    inside, z = _outline(random, u, v), u + 1j * v
+    places = random.uniform(0.1, 0.8, (random.randint(3, 25), 2)) @ [1, 1j]
+    if family == 0:
+        name, power = PICTURES[turn % len(PICTURES)], CONTRASTS[turn // len(PICTURES) % 3]
+        return inside * _crop(random, photograph(f"pictures/{name}.png", 512), u[0]) ** power
+    if family == 1:  # object 1 has a depth of 16 radians, and a ratio of 0.7
+        depth, ratio, angle = random.uniform((2, 0.5, 0), (35, 1, np.pi))
+        w = (z - 0.4 - 0.4j) * np.exp(1j * angle)
+        return inside * np.exp(1j * depth * (w.real**2 + ratio * w.imag**2))
+    if family == 2:  # a sum of plane waves, with this rms phase and correlation length
+        rms, length = random.uniform(0.5, 4), np.exp(random.uniform(np.log(0.08), np.log(0.5)))
+        along, across = np.exp(1j * random.normal(0, 1 / length, (2, 50, 1)) * u[0])
+        waves = (across.T * np.exp(2j * np.pi * random.rand(50))) @ along
+        return inside * np.exp(1j * rms * waves.real / 5)
+    if family == 3 and random.rand() < 0.5:  # domains, each with a phase of its own
+        nearest = np.abs(z[..., None] - places).argmin(axis=-1)
+        return inside * np.exp(2j * np.pi * random.rand(len(places)))[nearest]
+    if family == 3:  # one to eight screw dislocations, around which the phase winds once
+        angles = np.angle(z[..., None] - places[: len(places) // 3])
+        return inside * np.exp(1j * angles @ random.choice([-1, 1], angles.shape[-1]))
+    film, radius = np.exp(random.uniform(np.log([0.02, 0.03]), np.log([0.4, 0.07])))
+    grains = np.exp(-((np.abs(z[..., None] - places) / radius) ** 2)).sum(axis=-1)
+    # Half lie on a faint film. The others are their own support.
+    return inside * (film + grains) if random.rand() < 0.5 else grains * (grains > film)
+
+
+def _outline(random: Any, u: Array, v: Array) -> Array:
+    """A triangle, a quarter disc, an L or a blob with three lobes, in the unit square."""
+    a, b = random.uniform(0.45, 0.7, 2)
+    w = 2 * (u + 1j * v) - 1 - 1j
+    lobes = np.abs(w) < 0.8 + 0.2 * np.cos(3 * np.angle(w) + 25 * a)
+    shapes = u + v * (0.55 + b) < 1, np.hypot(u, v) < 1, (u < a) | (v < b), lobes
+    return shapes[random.randint(4)] & (np.minimum(u, v) > 0) & (np.maximum(u, v) < 1)
+
+
+def _crop(random: Any, picture: Array, u: Array) -> Array:
+    """A random square of the picture, averaged over cells with centres u. Black is not quite 0."""
+    side = random.uniform(0.5, 1) * len(picture)
+    cell, pixels = side * (u[1] - u[0]), np.arange(len(picture))
+    starts = random.uniform(0, len(picture) - side, (2, 1, 1)) + side * u[:, None] - cell / 2
+    rows, columns = (np.minimum(starts + cell, pixels + 1) - np.maximum(starts, pixels)).clip(0)
+    return rows @ picture[::-1] @ columns.T / cell**2 + 1 / 255
 
 
 def _smooth(random: Any, size: int, length: float) -> Array:

@@ -1,0 +1,115 @@
+"""Trials on many objects, timed finely, and what O_R does to each. Notebook 18 explains both."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from prlib import specimens
+from prlib.lab import index, paper
+from prlib.lab.bench import Bench
+from prlib.lab.verdicts import LEVEL, Claim
+from prlib.plumbing import checks, fingerprint
+from prlib.plumbing.store import Store, Trial
+from prlib.problem import Array, Problem
+from prlib.reconstruction import Solver
+from prlib.schedule import Step
+from prlib.trials import THRESHOLD, answering, rounded, run_and_store
+
+OBJECTS, STEPS, TRIALS = 210, 20, 10  # the run that claim 19's rule was written for
+BATCH = 30  # objects that share a file of the store
+FINE, COARSE, EARLY = 10, 70, 700  # iterations between two looks at φ, up to EARLY and after it
+TIMING = {"unit": "iterations", "looks": [FINE, COARSE, EARLY], "threshold": THRESHOLD}
+FACTOR = 1.25  # a smaller ratio of work is no change, however significant
+EFFECTS = ("rescues", "speeds", "changes nothing", "slows", "spoils")
+
+
+def members(objects: int = OBJECTS, size: int = 128) -> list[Problem]:
+    problems = (Problem.from_object(specimens.atlas_object(k, size)) for k in range(objects))
+    return [problem.named(f"atlas, {size}²") for problem in problems]
+
+
+def timed_trial(problems: Sequence[Problem], step: Step, limit: int, number: int) -> list[Trial]:
+    """As `run_trial`, but counted in iterations, and a success dates from the first good look."""
+    start, place = divmod(number, len(problems))
+    solver, done, first = Solver(problems[place], seed=(0, start), keep="last"), 0, 0
+    while done < limit:
+        size, end = FINE if done < EARLY else COARSE, done + step.iterations
+        for measures in solver.parts(step, size):
+            done = min(done + size, end)
+            if not first and measures.phi < THRESHOLD and (done <= EARLY or done % COARSE == 0):
+                first = done
+        if not measures.phi >= THRESHOLD:  # solved, or diverged
+            break
+    success = (first or done) if measures.phi < THRESHOLD else 0
+    return [Trial(number, done, success, *map(rounded, measures[:3]))]
+
+
+def survey(
+    bench: Bench, problems: Sequence[Problem], methods: Mapping[str, Step], steps: int, trials: int
+) -> dict[str, Array]:
+    """Each method's trials of `steps` × 140 iterations, with a row for each problem.
+
+    The fields are `solved`, `work` (the iterations to success, or all of them) and the last `phi`.
+    """
+    limit, trials = 140 * checks.count("steps", steps, 1), checks.count("trials", trials, 1)
+    rows: dict[str, list[list[Trial]]] = {name: [] for name in methods}
+    folders, workers, scheduler = map(bench.where.get, ("store", "workers", "scheduler"))
+    folders = folders if isinstance(folders, list | tuple) else [folders]
+    for batch in (problems[i : i + BATCH] for i in range(0, len(problems), BATCH)):
+        sketch = np.mean([fingerprint.sketch(problem) for problem in batch], axis=0).tolist()
+        supports = fingerprint.digest(np.packbits([p.support for p in batch]).tobytes())
+        for name, step in methods.items():
+            settings = fingerprint.settings(batch[0], step, support=supports, **TIMING)
+            stores = [Store(f, settings, sketch, i == 0) for i, f in enumerate(folders)]
+            end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
+            done = answering([trial for store in stores for trial in store.read()], end)
+            job, lacking = partial(timed_trial, batch, step, end), sorted({*numbers} - {*done})
+            new = run_and_store(job, lacking, batch[0], stores, workers, scheduler, name)
+            done |= {trial.trial: trial for trial in new}
+            rows[name] += [[done[n] for n in numbers[i :: len(batch)]] for i in range(len(batch))]
+            index.note(batch[0], (path for store in stores for path in store.paths()))
+    return {name: _table(np.array(table), limit) for name, table in rows.items()}
+
+
+def _table(trials: Array, limit: int) -> Array:
+    first, phi = trials[..., 2], trials[..., 3]
+    solved = (first > 0) & (first <= limit)  # a long block may end beyond the limit
+    fields = [("solved", bool), ("work", int), ("phi", float)]
+    return np.rec.fromarrays([solved, np.where(solved, first, limit), phi], fields)
+
+
+def effects(old: Array, new: Array) -> Array:
+    """Which of `EFFECTS` the change from the old method to the new has on each object."""
+
+    def better(a: Array, b: Array) -> tuple[Array, Array]:
+        n, wins, others = a.shape[1], a["solved"].sum(1), b["solved"].sum(1)
+        higher = stats.hypergeom.sf(wins - 1, 2 * n, wins + others, n) < LEVEL  # Fisher's test
+        ranks = (t["work"] + ~t["solved"] for t in (a, b))
+        p = stats.mannwhitneyu(*ranks, alternative="less", axis=1, method="asymptotic").pvalue
+        return higher, (p < LEVEL) & (FACTOR * a["work"].sum(1) <= b["work"].sum(1))
+
+    (rescues, speeds), (spoils, slows) = better(new, old), better(old, new)
+    return np.array(EFFECTS)[np.select([rescues, spoils, speeds, slows], [0, 4, 1, 3], 2)]
+
+
+def claim_19(bench: Bench) -> Claim:
+    """Two cases for each schedule. O_R is powerful if it rescues half of the objects on which most
+    traditional starts fail. It is wide if, in most families, it helps a quarter of the objects
+    and more than it harms. A quick run decides nothing."""
+    says, cases, evidence = "O_R is a powerful extension for a wide class of objects", [], []
+    problems, n = members(0 if bench.quick else OBJECTS), len(specimens.FAMILIES)
+    for name in paper.NAMES[:2] if problems else ():
+        pair = {f"{name}, ν = {nu}": paper.schedules(0.85, nu)[name] for nu in (0, 0.5)}
+        old, new = survey(bench, problems, pair, STEPS, TRIALS).values()
+        effect, failing = effects(old, new), old["solved"].mean(1) < 0.5
+        helps, harms = (np.isin(effect, e).reshape(-1, n) for e in (EFFECTS[:2], EFFECTS[3:]))
+        rescued = np.sum(effect[failing] == "rescues")
+        families = np.sum((helps.mean(0) >= 0.25) & (helps.sum(0) > harms.sum(0)))
+        cases += [bool(2 * rescued >= failing.sum() > 0), bool(2 * families > n)]
+        evidence.append(
+            f"{name}: O_R rescues {rescued}/{failing.sum()} failing objects, helps {helps.sum()} "
+            f"and harms {harms.sum()} of {OBJECTS}, and helps in {families}/{n} families"
+        )
+    return Claim(19, says, cases, "; ".join(evidence) or "a quick run leaves out the atlas")
