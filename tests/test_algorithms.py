@@ -189,12 +189,34 @@ def test_engine_follows_the_definitions(block, seed, constraint):
 
 @pytest.mark.parametrize("block", BLOCKS, ids=str)
 @pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.parametrize("fftw", [True, False])
-def test_single_precision_in_many_batches_with_and_without_fftw(block, seed, fftw, monkeypatch):
+@pytest.mark.parametrize("absent", [(), ("pyfftw",), ("ducc0",), ("pyfftw", "ducc0")], ids=str)
+def test_single_precision_in_many_batches_with_any_library(block, seed, absent, monkeypatch):
     monkeypatch.setattr(axis, "BATCH", 64)
-    if not fftw:
-        monkeypatch.setattr(axis, "pyfftw", None)
+    for name in absent:
+        monkeypatch.setattr(axis, name, None)
     assert_follows_definition(block, *case(seed), "single", 1e-3)
+
+
+@pytest.mark.parametrize("n", [1, 2, 15, 16, 58, 67])
+@pytest.mark.parametrize("absent", [(), ("pyfftw",), ("pyfftw", "ducc0")], ids=str)
+def test_real_lines_are_transformed_as_numpy_does(n, absent, monkeypatch):
+    for name in absent:
+        monkeypatch.setattr(axis, name, None)
+    f, F = np.zeros((2, 9, n)), np.zeros((2, 9, n // 2 + 1), complex)
+    forward, inverse = axis.plan(f, F, inverse=False), axis.plan(F, f, inverse=True)
+    f[...] = values = np.random.default_rng(0).normal(size=f.shape)
+    forward()
+    assert_close(F, np.fft.rfft(values))
+    inverse()
+    assert_close(f, n * values)
+
+
+def test_powers_of_two_stay_with_fftw_and_awkward_lengths_go_to_ducc0(monkeypatch):
+    pytest.importorskip("pyfftw"), pytest.importorskip("ducc0")
+    assert {axis.library(2**k) for k in range(14)} == {"FFTW"}  # the stored trials have its bits
+    assert {*map(axis.library, (255, 315, 195, 487, 67, 62, 58))} == {"ducc0"}
+    monkeypatch.setattr(axis, "ducc0", None)
+    assert [*map(axis.library, (256, 315, 255))] == ["FFTW", "FFTW", "SciPy"]
 
 
 def test_transforms_are_counted(small):
