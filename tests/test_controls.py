@@ -5,8 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prlib import ER, HIO, Schedule, Solver, Study, objects, reconstruct, specimens
-from prlib.lab import controls, intervals, stability
+from prlib import (
+    ER,
+    HIO,
+    Polynomial,
+    Schedule,
+    Solver,
+    Study,
+    objects,
+    operators,
+    reconstruct,
+    specimens,
+)
+from prlib.lab import ablations, controls, intervals, stability
 
 ORDERS = ["random", "alternating", "quasi-random", "sorted"]
 
@@ -104,3 +115,45 @@ def test_the_weakest_change_turns_unstable_where_the_derivation_says(margin, gro
     start = problem.truth + 1e-6 * change
     run = reconstruct(problem, HIO(10, relaxation=lam), steps=60, start=start, precision="double")
     assert (run.epsilon[30:].max() > run.epsilon[:30].max()) == grows
+
+
+POLYNOMIAL = Polynomial.hio(6, c_R=0.2)
+PARTS = [
+    ablations.PartPolynomial(6, POLYNOMIAL.c_S, POLYNOMIAL.c_A, POLYNOMIAL.c_R, keeps_m)
+    for keeps_m in (True, False)
+]
+ABLATIONS = [ablations.PartHIO(6, nu=0.5, only=only) for only in ("m", "P_A", "β")]
+ABLATIONS += [*PARTS, ablations.Erase(2), ablations.Descend(6)]
+
+
+@pytest.mark.parametrize("block", ABLATIONS, ids=str)
+def test_an_ablation_runs_its_equation_and_spares_the_solution(small, block):
+    rng = np.random.default_rng(1)
+    f = start = rng.normal(size=small.shape) + 1j * rng.normal(size=small.shape)
+    rng = np.random.default_rng(0)
+    for _ in range(block.n):
+        f = block.update(f, *operators.projections(small), block.draw(rng))
+    run = reconstruct(small, block, start=start, seed=0, precision="double")
+    np.testing.assert_allclose(run.iterate, f, atol=1e-8)
+    assert reconstruct(small, block, start=small.truth, measure_on="iterate").phi[0] < 0.01
+
+
+@pytest.mark.parametrize("lam", [0.5, 1.02, 1.5])
+def test_the_two_halves_of_lambda_add_up_to_the_whole(lam):
+    plain, whole = (np.array(HIO(1).coefficients(drawn)) for drawn in (1, lam))
+    m, rest = (ablations.PartHIO(1, only=only).coefficients(lam) for only in ("m", "P_A"))
+    assert (m[0], rest[0]) == (pytest.approx(whole[0]), 1)
+    np.testing.assert_allclose((m - plain) + (rest - plain), whole - plain, atol=1e-12)
+
+
+def test_the_two_halves_of_a_polynomial_add_up_to_the_whole():
+    plain = np.array([POLYNOMIAL.c_S, POLYNOMIAL.c_A])
+    whole, m, rest = (p.draw(np.random.default_rng(0)) - plain for p in (POLYNOMIAL, *PARTS))
+    np.testing.assert_allclose(m + rest, whole, atol=1e-12)
+    assert rest.sum() == pytest.approx(0) and np.count_nonzero(m) == 1
+
+
+def test_erasing_and_then_descending_is_er(small):
+    steps = [HIO(9) + ablations.Erase(1) + last for last in (ER(5), ablations.Descend(5))]
+    er, parts = (reconstruct(small, s, seed=0, precision="double").iterate for s in steps)
+    np.testing.assert_allclose(parts, er, atol=1e-10)
