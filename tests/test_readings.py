@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from prlib import ER, HIO, Adaptive, Problem, metrics, objects, reconstruct, run_trials, specimens
-from prlib.lab import bench, hearing, index, paper, replays
+from prlib.lab import bench, index, paper, readings, replays
 from prlib.lab.controls import Switch
 from prlib.plumbing import store
 
@@ -105,12 +105,12 @@ def test_a_reading_changes_only_the_claims_whose_curves_it_reruns(tmp_path, monk
     monkeypatch.setattr(paper, "problems", lambda: small)
     desk = bench.Bench(store=tmp_path, workers=1)
     other = {paper.REAL: Problem.from_object(small[paper.REAL].truth ** 2)}
-    reading = hearing.Reading("", lambda name, *_: 2 * (name in other), other)
-    hearings = [hearing.Hearing(desk, 1, 1, 2, 1, 0, r) for r in (hearing.BASELINE, reading)]
-    before, after = (heard.claims() for heard in hearings)
+    reading = readings.Reading("", lambda name, *_: 2 * (name in other), other)
+    both = [readings.Replication(desk, 1, 1, 2, 1, 0, r) for r in (readings.BASELINE, reading)]
+    before, after = (replication.claims() for replication in both)
     changed = {a.number for a, b in zip(before, after, strict=True) if a.evidence != b.evidence}
-    assert changed == hearings[1].touched == {3, 6, 7, 8, 9, 15, 16, 18}
-    assert not hearings[0].touched
+    assert changed == both[1].touched == {3, 6, 7, 8, 9, 15, 16}
+    assert not both[0].touched
 
 
 def test_the_index_names_each_file_and_the_notebooks_that_use_it(tmp_path, monkeypatch):

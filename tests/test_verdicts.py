@@ -29,6 +29,10 @@ def seven(old, new):
         ([study(94), study(0)], "not reproduced"),
         ([study(12, 12), study(12, 12)], "too few trials"),
         ([study(2, 12), study(0, 12)], "not reproduced"),
+        ([study(95, 95), study(95, 96)], "reproduced"),
+        ([study(94, 94), study(100)], "too few trials"),
+        ([study(0, 5), study(100)], "too few trials"),
+        ([study(0, 6), study(100)], "partly"),
         ([study(100, steps=10), study(100, steps=10)], "too few trials"),
     ],
 )
@@ -102,8 +106,43 @@ def claim_9_studies(first, second):
     ],
 )
 def test_each_rule_can_go_either_way(rule, holds, fails):
-    assert rule(holds).verdict == "reproduced"
-    assert rule(fails).verdict in ("not reproduced", "partly")
+    assert rule(holds).outcome == "reproduced"
+    assert rule(fails).outcome in ("not reproduced", "partly")
+
+
+def test_a_claim_on_the_unpublished_picture_is_untestable_whatever_the_stand_in_shows():
+    for solved, outcome in ((95, "reproduced"), (0, "not reproduced")):
+        claim = claims.claim_6(seven(None, real(solved)))
+        assert (claim.verdict, claim.caveat) == ("untestable", f"on a stand-in: {outcome}")
+        assert not claim.tallied
+
+
+@pytest.mark.parametrize(("near", "verdict"), [(2, "partly"), (8, "not reproduced")])
+def test_rule_11_gives_the_share_beyond_55_degrees(near, verdict):
+    failures = long(35, phi=np.where(np.arange(50) >= 50 - near, 50, 60))
+    claim = claims.claim_11(seven(failures, None))
+    assert claim.verdict == verdict and f"{15 - near}/15" in claim.evidence
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_early_verdict_is_that_of_the_full_run(seed):
+    rng = np.random.default_rng(seed)
+
+    def drawn():
+        ends = rng.geometric(rng.choice([0.001, 0.02, 0.06, 0.3]), 100)
+        return replace(study(0), first_success=np.where(ends <= 50, ends, 0))
+
+    pair = drawn(), drawn()
+    rules = [
+        lambda a, b: claims.claim_2(seven(a, b)),
+        lambda a, b: claims.claim_4(seven(a, b)),
+        lambda a, b: claims.claim_16({"": {1: a, 2: b}}),
+        lambda a, b: claims.claim_18(trio(a, study(0), b)),
+    ]
+    for rule in rules:
+        for n in (10, 60, 96):
+            early = rule(*(replace(s, first_success=s.first_success[:n]) for s in pair))
+            assert early.verdict in ("too few trials", rule(*pair).verdict)
 
 
 @pytest.mark.parametrize(
@@ -134,12 +173,12 @@ def test_rule_9_counts_solved_trials_as_close_and_wants_most_failures_moving(mov
     ("hio", "verdict"),
     [
         (study(0, 30), "reproduced"),
-        (study(30, 30), "too few trials"),
-        (study(30, 30, at=2), "not reproduced"),
+        (study(30, 30, at=2), "too few trials"),
+        (study(98, 98, at=2), "not reproduced"),
     ],
 )
-def test_a_small_run_denies_rule_18_only_if_a_rival_is_shown_to_be_ahead(hio, verdict):
-    assert claims.claim_18(trio(study(30, 30), study(0, 30), hio)).verdict == verdict
+def test_a_small_run_decides_rule_18_only_if_its_rest_could_not_change_it(hio, verdict):
+    assert claims.claim_18(trio(study(100), study(0, 30), hio)).verdict == verdict
 
 
 def fill(folder, rates, trials, seed, steps=50, phi=60):

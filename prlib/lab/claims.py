@@ -1,5 +1,4 @@
-"""The paper's 18 claims as rules. They were fixed after a small pilot, before the full runs,
-except that rules 8 and 9 were revised afterwards, and rule 18 added: notebook 09 says why.
+"""The paper's claims as rules. Notebook 09 says which were set with the results in view.
 
 `seven` holds the studies of `paper.seven` on one object.
 """
@@ -7,13 +6,14 @@ except that rules 8 and 9 were revised afterwards, and rule 18 added: notebook 0
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from prlib.algorithms import HIO
 from prlib.lab.paper import NAMES, PURE, REAL
-from prlib.lab.verdicts import Case, Claim, Size, both
+from prlib.lab.verdicts import Case, Claim, Size, both, faster, higher
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Block
@@ -21,7 +21,6 @@ from prlib.trials import Study, wilson
 
 Studies = Mapping[Any, Study]
 SHORT, REAL_SIZE, LONG = Size(50), Size(150), Size(2500, trials=50)
-STAND_IN = "on a stand-in"
 MOVING = 0.001  # degrees: a χ of a hundred times its rounding
 NEAR = 5  # degrees: the paper's stripes lie within this of the truth
 ASTRAY = 30  # degrees: our limit for a failure that has "headed the right way"
@@ -34,7 +33,10 @@ def claim_1(seven: Studies) -> Claim:
 
 def claim_2(seven: Studies) -> Claim:
     old, new = _kind(seven, "traditional"), _kind(seven, "O_R")
-    cases = [both(SHORT.rate(old[n], lambda r: r < 0.9), SHORT.higher(new[n], old[n])) for n in old]
+    cases = [
+        both(SHORT.rate(old[n], lambda r: r < 0.9), SHORT.compared(higher, new[n], old[n]))
+        for n in old
+    ]
     return Claim(2, "traditional HIO+ER stagnates on object 1", cases, _counts(old))
 
 
@@ -46,7 +48,7 @@ def claim_3(by_object: Mapping[str, Studies]) -> Claim:
 
 def claim_4(seven: Studies) -> Claim:
     old, new = (_kind(seven, kind)[NAMES[0]] for kind in ("traditional", "O_R"))
-    case = both(_solves(old, SHORT), _solves(new, SHORT), SHORT.faster(old, new))
+    case = both(_solves(old, SHORT), _solves(new, SHORT), SHORT.compared(faster, old, new))
     says = "on object 2 with [130,10], traditional is slightly ahead"
     return Claim(4, says, [case], _counts({"traditional": old, "O_R": new}, medians=True))
 
@@ -62,15 +64,14 @@ def claim_5(seven: Studies) -> Claim:
 
 def claim_6(seven: Studies) -> Claim:
     says = "O_R solves the real object with any schedule"
-    return replace(_all_solve(6, says, _kind(seven, "O_R"), REAL_SIZE), caveat=STAND_IN)
+    return _on_stand_in(_all_solve(6, says, _kind(seven, "O_R"), REAL_SIZE))
 
 
 def claim_7(seven: Studies) -> Claim:
     old = _kind(seven, "traditional")
     cases = [REAL_SIZE.rate(study, lambda r: r < 0.5) for study in old.values()]
-    return Claim(
-        7, "traditional does very poorly on the real object", cases, _counts(old), STAND_IN
-    )
+    says = "traditional does very poorly on the real object"
+    return _on_stand_in(Claim(7, says, cases, _counts(old)))
 
 
 def claim_8(
@@ -116,7 +117,7 @@ def claim_9(seven: Studies, size: Size = REAL_SIZE) -> Claim:
         f"χ > {MOVING}° in {moving}/{chi.size} failures"
     )
     says = "traditional ends close to the real object, still moving"
-    return Claim(9, says, cases, evidence, STAND_IN)
+    return _on_stand_in(Claim(9, says, cases, evidence))
 
 
 def claim_10(long: Studies) -> Claim:
@@ -131,14 +132,17 @@ def claim_11(long: Studies) -> Claim:
     phi = _failed(study, study.final_phi)
     evidence = f"after {study.steps:,} steps, {np.sum(phi > 55)}/{phi.size} failures are beyond 55°"
     if phi.size:
-        evidence += f" (from {phi.min():.1f}° to {phi.max():.1f}°)"
+        interval = "{:.0%} to {:.0%}".format(*wilson(np.sum(phi > 55), phi.size))
+        evidence += f" (95% interval {interval}); the nearest is at {phi.min():.1f}°"
     says = "its lasting [130,10] failures are all beyond 55°"
-    return Claim(11, says, [LONG.every(list(phi > 55), study)], evidence)
+    most = LONG.share(np.sum(phi > 55), phi.size, _most, study)
+    return Claim(11, says, [most, LONG.every(list(phi > 55), study)], evidence)
 
 
 def claim_12(by_nu: Studies) -> Claim:
-    studies = {f"ν = {nu:g}": study for nu, study in by_nu.items() if 0.3 <= nu <= 1}
-    return _all_solve(12, "ν hardly matters", studies, SHORT)
+    cases = [_solves(study, SHORT) for nu, study in by_nu.items() if 0.3 <= nu <= 1]
+    shown = {f"ν = {nu:g}": study for nu, study in by_nu.items() if nu}
+    return Claim(12, "ν hardly matters", cases, _counts(shown))
 
 
 def claim_13(by_beta: Studies) -> Claim:
@@ -149,7 +153,7 @@ def claim_13(by_beta: Studies) -> Claim:
 def claim_14(by_object: Mapping[str, Studies]) -> Claim:
     """`by_object` holds each object's studies by λ, here and in claim 15."""
     one, two = by_object["object 1"], by_object["object 2"]
-    cases = [SHORT.higher(one[1.02], one[1]), SHORT.rate(two[1.01], lambda r: r <= 0.05)]
+    cases = [SHORT.compared(higher, one[1.02], one[1]), SHORT.rate(two[1.01], lambda r: r <= 0.05)]
     shown = {"object 1, λ = 1.02": one[1.02], "object 1, λ = 1": one[1]}
     shown["object 2, λ = 1.01"] = two[1.01]
     says = "fixed λ = 1.02 helps object 1, while 1.01 ruins object 2"
@@ -165,12 +169,13 @@ def claim_15(by_object: Mapping[str, Studies]) -> Claim:
 
 def claim_16(by_object: Mapping[str, Studies]) -> Claim:
     """`by_object` holds each object's two studies: HIO+O_R and the polynomial."""
-    cases: list[Case] = []
-    for pair in by_object.values():
-        a, b = pair.values()
-        rates_agree = 10 * abs(a.solved * b.trials - b.solved * a.trials) <= a.trials * b.trials
-        medians_agree = 0.5 <= a.median_of_all / b.median_of_all <= 2
-        cases.append(rates_agree and medians_agree if SHORT.full(a, b) else None)
+
+    def keeps_up(a: Study, b: Study) -> bool:
+        in_rate = 10 * (b.solved * a.trials - a.solved * b.trials) <= a.trials * b.trials
+        return in_rate and a.median_of_all < np.inf and a.median_of_all <= 2 * b.median_of_all
+
+    pairs = (pair.values() for pair in by_object.values())
+    cases = [both(*(SHORT.compared(keeps_up, *order) for order in permutations(p))) for p in pairs]
     evidence = "; ".join(f"{name}, {_counts(pair, True)}" for name, pair in by_object.items())
     return Claim(16, "independent random coefficients do as well as O_R", cases, evidence)
 
@@ -178,15 +183,20 @@ def claim_16(by_object: Mapping[str, Studies]) -> Claim:
 def claim_17(problem: Problem) -> Claim:
     plain, randomized = (transforms(problem, HIO(10, nu=nu)) for nu in (0, 0.5))
     evidence = f"transforms counted per iteration: HIO {plain:g}, HIO+O_R {randomized:g}"
-    return Claim(17, "O_R costs no more than HIO", [plain == randomized == 2], evidence)
+    cases = [plain == randomized == 2]
+    return Claim(17, "O_R costs no more than HIO", cases, evidence, "by construction")
 
 
 def claim_18(by_object: Mapping[str, Studies]) -> Claim:
     """`by_object` holds each object's three studies: [130,10], pure ER and pure HIO."""
+
+    def ahead(one: Study, other: Study) -> bool:
+        return higher(one, other) or faster(one, other)
+
     cases = []
     for name, trio in by_object.items():
         mixed, *alone = trio.values()
-        cases.append(both(*(_size(name).ahead(mixed, study) for study in alone)))
+        cases.append(both(*(_size(name).compared(ahead, mixed, study) for study in alone)))
     evidence = "; ".join(f"{name}, {_counts(trio, True)}" for name, trio in by_object.items())
     return Claim(18, "HIO+ER is more successful than either alone", cases, evidence)
 
@@ -208,6 +218,10 @@ def transforms(problem: Problem, block: Block) -> float:
         ]
     block.advance(solver.engine, solver.engine.random_start(solver.rng), block.n, solver.rng)
     return calls["lines"] / sum(len(axis.batches) for axis in solver.engine.axes) / block.n
+
+
+def _on_stand_in(claim: Claim) -> Claim:
+    return replace(claim, caveat=f"on a stand-in: {claim.outcome}")
 
 
 def _most(share: float) -> bool:

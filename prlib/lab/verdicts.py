@@ -2,16 +2,19 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy import stats
 
 from prlib.lab.index import write_table
 from prlib.plumbing.files import PathLike
-from prlib.trials import Study, wilson
+from prlib.trials import Study
 
 Case = bool | None
 LEVEL = 0.05  # of the one-sided tests
+UNTESTABLE = (6, 7, 9)  # claims about a picture that was never published
+APART = (17, 18)  # one holds by construction, and the paper quotes the other from practice
 
 
 @dataclass(frozen=True)
@@ -23,71 +26,79 @@ class Claim:
     caveat: str = ""  # what the verdict must be read with
 
     @property
-    def verdict(self) -> str:
+    def outcome(self) -> str:
+        """What the rule gives on our trials."""
         if True in self.cases and False in self.cases:
             return "partly"
         if None in self.cases or not self.cases:
             return "too few trials"
         return "reproduced" if all(self.cases) else "not reproduced"
 
+    @property
+    def verdict(self) -> str:
+        return "untestable" if self.number in UNTESTABLE else self.outcome
+
+    @property
+    def tallied(self) -> bool:
+        """Whether it is something that the paper found, and that we can test."""
+        return self.number not in UNTESTABLE + APART
+
     def __str__(self) -> str:
         evidence = textwrap.fill(self.evidence, 96, initial_indent="    ", subsequent_indent="    ")
-        verdict = f"{self.verdict.upper()} {self.caveat}".strip()
-        return f"Claim {self.number}, {verdict}: {self.says}\n{evidence}"
+        caveat = f" ({self.caveat})" if self.caveat else ""
+        return f"Claim {self.number}, {self.verdict.upper()}{caveat}: {self.says}\n{evidence}"
 
 
 @dataclass(frozen=True)
 class Size:
-    """The run that a rule was written for. A smaller one decides only what is beyond doubt."""
+    """The run that a rule was written for. A smaller one decides what its rest could not change."""
 
     steps: int
     trials: int = 100
 
-    def full(self, *studies: Study) -> bool:
-        return all(s.steps == self.steps and s.trials >= self.trials for s in studies)
+    def lacking(self, *studies: Study) -> int:
+        return sum(max(self.trials - study.trials, 0) for study in studies)
+
+    def completed(self, study: Study, well: bool) -> Study:
+        """The study if all its lacking trials succeeded at once, or if none ever did."""
+        rest = np.full(self.lacking(study), int(well))
+        return replace(study, first_success=np.append(study.first_success, rest))
+
+    def agreed(self, extremes: Iterable[bool], *studies: Study) -> Case:
+        """The case, if it is the same at both extremes of what the lacking trials could give."""
+        low, high = extremes
+        return bool(low) if low == high and all(s.steps == self.steps for s in studies) else None
 
     def share(self, k: int, n: int, holds: Callable[[float], bool], *studies: Study) -> Case:
-        """Whether k out of n satisfies `holds`. In a small run, its whole interval must agree."""
-        if self.full(*studies):
-            return bool(n and holds(k / n))
-        if n == 0 or any(study.steps != self.steps for study in studies):
-            return None
-        low, high = map(holds, wilson(k, n))
-        return low if low == high else None
+        """Whether k out of n satisfies `holds`. Each lacking trial might add to n, and to k."""
+        more = self.lacking(*studies)
+        return self.agreed(
+            (n + more > 0 and holds(j / (n + more)) for j in (k, k + more)), *studies
+        )
 
     def rate(self, study: Study, holds: Callable[[float], bool]) -> Case:
         return self.share(study.solved, study.trials, holds, study)
 
     def every(self, passed: Sequence[bool], *studies: Study) -> Case:
         """One exception decides. Without one, it takes a full run."""
-        if any(study.steps != self.steps for study in studies):
-            return None
-        return False if not all(passed) else bool(len(passed)) if self.full(*studies) else None
+        return self.share(sum(passed), len(passed), lambda share: share == 1, *studies)
 
-    def higher(self, one: Study, other: Study) -> Case:
-        """Fisher's exact test on the trials solved."""
-        table = [[s.solved, s.trials - s.solved] for s in (one, other)]
-        return self._significant(
-            stats.fisher_exact(table, alternative="greater").pvalue, one, other
-        )
+    def compared(self, holds: Callable[[Study, Study], bool], one: Study, other: Study) -> Case:
+        """Whether `holds` with the lacking trials all in favour of one, and all of the other."""
+        ends = ((self.completed(one, w), self.completed(other, not w)) for w in (True, False))
+        return self.agreed((holds(*pair) for pair in ends), one, other)
 
-    def faster(self, one: Study, other: Study) -> Case:
-        """The Mann-Whitney test on the steps of success, with failures ranked last."""
-        steps = [s.steps_used + (s.first_success == 0) for s in (one, other)]
-        return self._significant(stats.mannwhitneyu(*steps, alternative="less").pvalue, one, other)
 
-    def ahead(self, one: Study, other: Study) -> Case:
-        """Higher or faster. A small run denies that only if the other is shown to be ahead."""
-        cases = self.higher(one, other), self.faster(one, other)
-        if True in cases:
-            return True
-        behind = self.higher(other, one) or self.faster(other, one)
-        return False if behind or None not in cases else None
+def higher(one: Study, other: Study) -> bool:
+    """Fisher's exact test on the trials solved."""
+    table = [[s.solved, s.trials - s.solved] for s in (one, other)]
+    return stats.fisher_exact(table, alternative="greater").pvalue < LEVEL
 
-    def _significant(self, p: float, *studies: Study) -> Case:
-        if any(study.steps != self.steps for study in studies):
-            return None
-        return True if p < LEVEL else False if self.full(*studies) else None
+
+def faster(one: Study, other: Study) -> bool:
+    """The Mann-Whitney test on the steps of success, with failures ranked last."""
+    steps = [s.steps_used + (s.first_success == 0) for s in (one, other)]
+    return stats.mannwhitneyu(*steps, alternative="less").pvalue < LEVEL
 
 
 def both(*cases: Case) -> Case:
