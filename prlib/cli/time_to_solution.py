@@ -35,7 +35,8 @@ def solvephase(problem: Problem, start: Array, beta: float) -> Callable[..., Any
     """Its solver, set to run on our terms, and never to stop by itself."""
     from solvephase.algorithms.cdi import cdi
 
-    A, terms = np.fft.fftshift(problem.amplitudes), {"device": "cpu", "precision": "single"}
+    A = np.fft.fftshift(problem.amplitudes)
+    terms: dict[str, Any] = {"device": "cpu", "precision": "single"}
     return partial(cdi, A, problem.support, beta=beta, initial=start, tol=0, **terms)
 
 
