@@ -20,6 +20,7 @@ from prlib.trials import Study, wilson
 # In grey print, these tell the curves apart.
 MARKERS = "os^DvPX*"
 DASHES = ["-", (0, (5, 1.5)), (0, (1.5, 1)), (0, (7, 1, 1, 1, 1, 1))]
+OPEN = {"linestyle": DASHES[1], "markerfacecolor": "white"}
 
 
 def line(i: int) -> dict[str, Any]:
@@ -44,8 +45,12 @@ def marked(i: int) -> dict[str, Any]:
 
 
 def ordered(i: int, count: int) -> dict[str, Any]:
-    """The look of the i-th of `count` values of a parameter, from dark to light."""
-    return marked(i) | {"color": mpl.colormaps["viridis"](0.88 * i / max(count - 1, 1))}
+    """The look of the i-th of `count` values of a parameter, from dark to light.
+
+    Neighbours are close in colour, so every other one is dashed and has open markers.
+    """
+    look = marked(i) | {"color": mpl.colormaps["inferno"](0.8 * i / max(count - 1, 1))}
+    return look | {"markersize": 5} | (OPEN if i % 2 else {})
 
 
 APART = [COLOURS[i] for i in (0, 1, 2, 6, 4, 5, 7, 3)]  # the two oranges far from each other
@@ -63,21 +68,25 @@ def success(
     """A success rate over the steps, with its 95% Wilson interval as a band.
 
     The bands of many curves would muddy one another. Give each curve its own `place` from 0 to 1,
-    and it gets bars at three steps instead, staggered by that place.
+    and two of its points get bars instead. Points and bars are staggered by that place.
     """
-    steps = np.arange(1, study.steps + 1)
-    every = max(1, study.steps // (25 if look.get("linestyle") == "none" else 10))
-    marks: Any = (every - 1, every)
+    steps, rate, (low, high) = np.arange(1, study.steps + 1), study.success_rate(), study.interval()
+    along = (np.arange(2) + (place or 1)) / 2
     if logarithmic := ax.get_xscale() == "log":
         marks = np.unique(np.geomspace(1, study.steps, 30).round().astype(int) - 1)
-    low, high = study.interval()
+        at = marks[np.ceil(along * len(marks)).astype(int) - 1]
+    else:
+        every = max(1, study.steps // (25 if look.get("linestyle") == "none" else 10))
+        at = np.ceil(along * study.steps).astype(int) - 1
+        at[0] += (at[1] - at[0]) % every
+        marks = np.arange(at[0] % every, study.steps, every)
     if place is None:
         ax.fill_between(steps, low, high, color=look["color"], alpha=band, linewidth=0)
     else:
-        along = (np.arange(3) + place) / 3
-        at = np.ceil(study.steps**along if logarithmic else study.steps * along).astype(int) - 1
         bars(ax, steps[at], low[at], high[at], look["color"])
-    ax.plot(steps, study.success_rate(), label=label, markevery=marks, **look)
+        if "marker" not in look:  # a point says which of the lines a bar belongs to
+            ax.plot(steps[at], rate[at], "o", color=look["color"], markersize=4.5)
+    ax.plot(steps, rate, label=label, markevery=list(marks), **look)
     ax.set_xlim((0.9, study.steps * 1.1) if logarithmic else (0, study.steps * 1.02))
     ax.set(ylim=(-0.03, 1.03), ylabel="success rate")
     ax.set_xlabel(f"steps of {study.step.iterations} iterations ({study.trials} trials a curve)")
@@ -196,12 +205,30 @@ def magnitude(ax: Axes, values: Array, title: str, label: str = "", **options: A
 def hsv(f: Array) -> Array:
     """A complex object as RGB: hue is phase, and brightness is magnitude."""
     colours = mpl.colormaps["hsv"](np.angle(f) / (2 * np.pi) + 0.5)[..., :3]
-    return colours * (np.abs(f) / (np.abs(f).max() or 1))[..., None]
+    # The last bit of |f| differs between processors, and must not decide between two levels.
+    return (colours * (np.abs(f) / (np.abs(f).max() or 1))[..., None]).round(6)
 
 
 def phase(ax: Axes, f: Array, title: str, **options: Any) -> AxesImage:
     """A complex object in HSV, black where it is zero."""
     return magnitude(ax, hsv(f), title, **options)
+
+
+def specimen(ax: Axes, f: Array, title: str) -> None:
+    """A true object, close up and with nothing outside its support. An inset shows the grid."""
+    inside, at = f != 0, (-1, 1, -1, 1)
+    if np.iscomplexobj(f):
+        magnitude(ax, np.dstack([hsv(f), inside]), title, extent=at)
+    else:
+        image = magnitude(ax, np.ma.masked_equal(f, 0), title, cmap="gray_r", norm="log", extent=at)
+        ax.figure.colorbar(image, label="value", shrink=0.8, location="bottom", format="{x:g}")
+    ax.contour(inside, [0.5], colors="black", linewidths=0.6, origin="lower", extent=at)
+    ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], xlabel="$x$", ylabel="$y$")
+    ax.set(xlim=(-0.04, 1.06), ylim=(-0.04, 1.06))
+    grid = ax.inset_axes((0.78, 0.78, 0.21, 0.21), xticks=[], yticks=[])
+    grid.imshow(inside, cmap="gray_r", vmax=1.8)
+    grid.text(0.5, 0.08, "grid", transform=grid.transAxes, ha="center", size=9)
+    grid.spines[:].set_visible(True)
 
 
 def phase_bar(axes: Any) -> None:
