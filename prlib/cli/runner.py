@@ -11,7 +11,7 @@ from typing import Any
 import nbformat
 
 from prlib.cli.kernel import execute, private_folder
-from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS, index
+from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS, index, pictures
 from prlib.lab.parameters import assigned_names
 from prlib.plumbing import parallel
 from prlib.plumbing.files import replacing
@@ -113,7 +113,7 @@ def _run_all(jobs: Sequence[Job], scratch: Path, out: Path, at_once: int) -> Non
     with closing(parallel.as_finished(run, range(len(jobs)), at_once, None)) as ended:
         for notebook, seconds in ended:
             made = sorted(_folder(scratch, notebook).glob("out/*"))
-            for file in made:
+            for file in pictures.changed(made, out):
                 with replacing(out / file.name) as temporary:
                     shutil.copyfile(file, temporary)
             names = (file.name for file in made)
