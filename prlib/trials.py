@@ -15,7 +15,7 @@ from prlib.ours import settling
 from prlib.ours.recommended import or_recommended
 from prlib.plumbing import checks, console, fingerprint, parallel
 from prlib.plumbing.files import PathLike
-from prlib.plumbing.store import Store, Trial
+from prlib.plumbing.store import Store, Trial, used
 from prlib.problem import Array, Problem
 from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver, checked, reconstruct
 from prlib.schedule import Step
@@ -210,8 +210,7 @@ def run_trials(
     label = str(step) if progress else None
     new = run_and_store(partial(_listed, job), lacking, problem, stores, workers, scheduler, label)
     done |= {trial.trial: trial for trial in new}
-    files = tuple(path for kept in stores for path in kept.paths())
-    return as_study(step, steps, [done[k] for k in range(trials)], files)
+    return as_study(step, steps, [done[k] for k in range(trials)], used(stores, problem.name))
 
 
 def _finish_settings(problem: Problem, finish: Step | str | None) -> dict[str, str]:

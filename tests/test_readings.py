@@ -120,6 +120,7 @@ def test_the_index_names_each_file_and_the_notebooks_that_use_it(tmp_path, monke
         monkeypatch.setenv(index.LOG, str(logs[number]))
         desk.run(ONE.named("mine"), {"": ER(3)}, 2, 3)
     desk.replay(ONE.named("mine"), ER(3), 2, [1])
+    monkeypatch.delenv(index.LOG)
     run_trials(ONE, ER(4), steps=1, trials=1, store=tmp_path / "data", **TRIALS)
     index.write(logs, tmp_path / "data", tmp_path / "trials.csv")
     with (tmp_path / "trials.csv").open(encoding="utf-8") as file:

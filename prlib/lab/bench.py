@@ -25,7 +25,7 @@ class Bench:
     """Figures are only shown, unless `out` names a folder for them.
 
     By default the published trials are read, and new ones are kept in the user's cache folder.
-    A `store` takes the place of both.
+    A `store` takes the place of both. `run_trials(..., **bench.where)` follows these choices.
     """
 
     def __init__(
@@ -53,21 +53,16 @@ class Bench:
         **options: Any,
     ) -> dict[Label, Study]:
         """A study of each schedule, all from the same random starts."""
-        studies = {
+        return {
             label: run_trials(problem, step, steps=steps, trials=trials, **self.where, **options)
             for label, step in schedules.items()
         }
-        for study in studies.values():
-            index.note(problem, study.files)
-        return studies
 
     def replay(
         self, problem: Problem, step: Step, steps: int, trials: Iterable[int], **options: Any
     ) -> list[Replay]:
         """A closer look at the trials with these numbers: see `prlib.lab.replays`."""
-        rows, files = replays.replay(problem, step, steps, trials, **self.where, **options)
-        index.note(problem, files)
-        return rows
+        return replays.replay(problem, step, steps, trials, **self.where, **options)[0]
 
     def save_table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         if self.out is not None:

@@ -1,11 +1,10 @@
 """The index of the stored trials, whose files have hashes for names.
 
-While `prlib figures` runs a notebook, the notebook notes each file that it uses in a log.
+While `prlib figures` runs a notebook, each file that the notebook uses is noted in a log.
 """
 
 import csv
 import json
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,17 +12,10 @@ from typing import Any
 
 from prlib.plumbing import store
 from prlib.plumbing.files import PathLike, replacing
-from prlib.problem import Problem
 
-LOG = "PRLIB_INDEX_LOG"  # the environment variable that names the log
+LOG = store.LOG
 COLUMNS = ("file", "kind", "object", "schedule", "settings", "trials", "steps", "notebooks")
 ELSEWHERE = ("step", "support", "missing")  # in a column of its own, or a mere hash
-
-
-def note(problem: Problem, files: Iterable[Path]) -> None:
-    if log := os.environ.get(LOG):
-        with Path(log).open("a", encoding="utf-8") as stream:
-            stream.writelines(json.dumps([file.name, problem.name]) + "\n" for file in files)
 
 
 def write(logs: Mapping[int, Path], folder: PathLike, path: PathLike) -> None:

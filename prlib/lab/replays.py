@@ -9,7 +9,7 @@ from scipy.fft import fft2, fftfreq
 
 from prlib import metrics
 from prlib.plumbing.files import PathLike
-from prlib.plumbing.store import Replay
+from prlib.plumbing.store import Replay, used
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
@@ -71,4 +71,4 @@ def replay(
     )
     new = run_and_store(job, lacking, problem, stores, workers, scheduler, f"replays of {step}")
     known |= {row[:2]: row for row in new}
-    return [known[key] for key in wanted], [path for kept in stores for path in kept.paths()]
+    return [known[key] for key in wanted], list(used(stores, problem.name))

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 import secrets
 import warnings
@@ -16,6 +17,7 @@ from prlib.plumbing.sharing import locked, share
 
 FORMAT = 1
 MARKER = "FORMAT"
+LOG = "PRLIB_INDEX_LOG"  # the environment variable that names a log of the files in use
 
 
 class Trial(NamedTuple):
@@ -141,6 +143,15 @@ def files(
         if header == ",".join(kind._fields):
             trials = [kind(*map(int, row[:3]), *map(float, row[3:])) for row in csv.reader(rows)]
             yield File(path, trials, **json.loads(about.removeprefix("# ")))
+
+
+def used(stores: Iterable[Store], name: str) -> tuple[Path, ...]:
+    """A study's files. They are logged with its problem's name, for `prlib.lab.index`."""
+    paths = tuple(path for store in stores for path in store.paths())
+    if log := os.environ.get(LOG):
+        with Path(log).open("a", encoding="utf-8") as stream:
+            stream.writelines(json.dumps([path.name, name]) + "\n" for path in paths)
+    return paths
 
 
 def _write(path: Path, text: str) -> None:
