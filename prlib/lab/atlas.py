@@ -7,11 +7,11 @@ import numpy as np
 from scipy import stats
 
 from prlib import specimens
-from prlib.lab import index, paper
+from prlib.lab import paper
 from prlib.lab.bench import Bench
 from prlib.lab.verdicts import LEVEL, Claim
 from prlib.plumbing import checks, fingerprint
-from prlib.plumbing.store import Store, Trial
+from prlib.plumbing.store import Store, Trial, used
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
@@ -69,7 +69,7 @@ def survey(
             new = run_and_store(job, lacking, batch[0], stores, workers, scheduler, name)
             done |= {trial.trial: trial for trial in new}
             rows[name] += [[done[n] for n in numbers[i :: len(batch)]] for i in range(len(batch))]
-            index.note(batch[0], (path for store in stores for path in store.paths()))
+            used(stores, batch[0].name)
     return {name: _table(np.array(table), limit) for name, table in rows.items()}
 
 
