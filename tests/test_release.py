@@ -1,4 +1,4 @@
-"""What commits dc98a2c (1.0) and d046fa8 released keeps working: names, flags and files."""
+"""What commits dc98a2c (1.0), d046fa8 and ebc6584 released keeps working."""
 
 import inspect
 import json
@@ -14,17 +14,24 @@ import h5py
 import numpy as np
 import pytest
 
+import prmeasured
 from prlib import cli, measured
 from prlib.cli import runner
 from prlib.lab import NOTEBOOKS
 
-FIRST, SECOND = (Path(__file__).parent / f"release-{name}" for name in ("1.0", "d046fa8"))
-RULES = {FIRST: 1, SECOND: 7}  # the last studies of each program, which need Python 3.11's bytecode
+FIRST, *LATER = (Path(__file__).parent / f"release-{n}" for n in ("1.0", "d046fa8", "ebc6584"))
+# How many studies at the end of each program need Python 3.11's bytecode
+RULES = {FIRST: 1, LATER[0]: 7, LATER[1]: 7}
 
 
 def listed(path):
     """The lines of a record, without its heading."""
     return path.read_text("utf-8").splitlines()[1:]
+
+
+def merged(name):
+    """The different lines of the releases that have this record."""
+    return sorted({line for release in LATER for line in listed(release / name)})
 
 
 @pytest.fixture(scope="module", params=RULES, ids=lambda path: path.name)
@@ -109,6 +116,22 @@ def test_every_old_name_takes_its_old_arguments(release):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("measured:load", "prmeasured:load"),
+        ("measured.saving:targets", "prmeasured.reporting.saving:targets"),
+        ("measured.formats.source:Source", "prmeasured.formats.source:Source"),
+        ("measured.instrument:Instrument", "prmeasured.instrument:Instrument"),
+        ("lab.challenges:challenge", "prmeasured.challenges:challenge"),
+        ("lab.calibration:JUDGED", "prmeasured.calibration:JUDGED"),
+    ],
+)
+def test_an_old_name_gives_the_same_object_as_the_new_one(old, new):
+    assert pkgutil.resolve_name(f"prlib.{old}") is pkgutil.resolve_name(new)
+    assert measured.Result is prmeasured.Result
+
+
+@pytest.mark.parametrize(
     "command",
     [
         "figures 4 6 --out a --trials 200 --workers 2 --fresh --notebooks b -p steps 3",
@@ -126,7 +149,7 @@ def test_old_commands_parse(command):
     assert cli.parser().parse_args(command.split()).run
 
 
-@pytest.mark.parametrize("line", listed(SECOND / "flags.txt"), ids=lambda line: line.split()[0])
+@pytest.mark.parametrize("line", merged("flags.txt"), ids=lambda line: line.split()[0])
 def test_commands_keep_their_flags(line, capsys):
     command, *flags = line.split()
     with pytest.raises(SystemExit, match="0"):
@@ -134,7 +157,7 @@ def test_commands_keep_their_flags(line, capsys):
     assert set(re.findall(r"--?[a-z][\w-]*", capsys.readouterr().out)) >= set(flags)
 
 
-@pytest.mark.parametrize("line", listed(SECOND / "parameters.txt"), ids=lambda line: line[:2])
+@pytest.mark.parametrize("line", merged("parameters.txt"), ids=lambda line: line[:2])
 def test_notebooks_keep_their_parameters(line):
     notebook, *names = line.split()
     assert runner.parameters_of(NOTEBOOKS / f"{notebook}.ipynb") >= set(names)

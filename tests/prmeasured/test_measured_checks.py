@@ -152,7 +152,7 @@ def test_an_earlier_stage_can_lower_the_verdict_but_not_by_a_warning():
 
 
 def test_the_check_in_the_guide_works_as_it_says(monkeypatch):
-    page = (ROOT / "docs/contributing.md").read_text("utf-8")
+    page = (ROOT / "docs/prmeasured/contributing.md").read_text("utf-8")
     names = dict(vars(inspection))
     exec(page.partition("## Adding a check")[2].split("```")[1].removeprefix("py"), names)
     monkeypatch.setattr(inspection, "AFTER_BINNING", (names["mostly_unmeasured"],))
