@@ -23,7 +23,7 @@ def real_objects(shapes: list[tuple[int, ...]]) -> None:
             with warnings.catch_warnings(action="ignore"):
                 searches = [Search(Problem(A, bound, constraint=c), (0, 0)) for c in ("real", None)]
             calls = [
-                partial(each.roam, step, each.strongest(pixels))
+                partial(each.step_with, step, each.strongest(pixels))
                 if bound is whole
                 else partial(each.step, step)
                 for each in searches

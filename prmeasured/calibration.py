@@ -117,13 +117,13 @@ def _object(k: int, flaws: tuple[str, ...], random: Any) -> tuple[str, Array]:
 
 def _drawn(first: int, scan: bool, side: int, random: Any) -> tuple[str, Array]:
     family = (
-        "grain" if scan else random.choice(["grain", "grain", "lobed", "hard", "judge", "flat"])
+        "grain" if scan else random.choice(["grain", "grain", "lobed", "hard", "flawed", "flat"])
     )
     k = first + (random.randint(7, 10) if scan else random.randint(7))
     if family == "grain":
         return challenges.kind(k), challenges.challenge(k, side=side).truth
-    if family == "judge":
-        return challenges.judge_kind(k), challenges.judge(k, side).truth
+    if family == "flawed":
+        return challenges.flawed_kind(k), challenges.flawed(k, side).truth
     if family != "flat":
         make = specimens.held_out_object if family == "lobed" else specimens.hard_object
         return str(family), make(k, side)
@@ -176,15 +176,15 @@ def challenge_case(k: int) -> Case:
     return Case(counts, {"origin": "centre"}, {}, truth, {"object": challenges.kind(k)})
 
 
-def judge_case(k: int) -> Case:
-    """Judge k, with its mask, but with no support and no options."""
-    counts, mask, _, truth = challenges.judge(k)
-    return Case(counts, {"mask": mask}, {}, truth, {"object": challenges.judge_kind(k)})
+def flawed_case(k: int) -> Case:
+    """Flawed case k, with its mask, but with no support and no options."""
+    counts, mask, _, truth = challenges.flawed(k)
+    return Case(counts, {"mask": mask}, {}, truth, {"object": challenges.flawed_kind(k)})
 
 
 TABLES = {
     "challenges": (challenge_case, challenges.JUDGED),
-    "judges": (judge_case, challenges.JUDGES),
+    "judges": (flawed_case, challenges.JUDGED_FLAWED),
     "calibration": (run_case, JUDGED),
 }
 

@@ -3,7 +3,7 @@
 Case k is of kind `KINDS[k % 10]`. The support finder was designed on cases from 100 on, and
 cases 0 to 39 judge it. Those from 20 on are strained twice as much.
 
-The cases of `judge` are harder, since a flawed detector records them. They were fixed before the
+The cases of `flawed` are harder, since a flawed detector records them. They were fixed before the
 finder was designed. Cases 40 to 79 judge it, since 0 to 39 were seen before it was final.
 """
 
@@ -29,8 +29,8 @@ KINDS = (
     "3D, domains, off the grid",
 )
 JUDGED, DOUBLED = range(40), range(20, 40)
-JUDGE_KINDS = ("stencil", "strained grain", "faint parts", "texture")
-JUDGES = range(40, 80)
+FLAWED_KINDS = ("stencil", "strained grain", "faint parts", "texture")
+JUDGED_FLAWED = range(40, 80)
 
 
 def kind(k: int) -> str:
@@ -59,20 +59,20 @@ def challenge(
     return Simulation(np.where(mask, 0, counts), mask, np.abs(f) > 0.2 * (fine > 1), f)
 
 
-def judge_kind(k: int) -> str:
-    return JUDGE_KINDS[checks.count("k", k) % len(JUDGE_KINDS)]
+def flawed_kind(k: int) -> str:
+    return FLAWED_KINDS[checks.count("k", k) % len(FLAWED_KINDS)]
 
 
-def judge(k: int, side: int = 96) -> Simulation:
+def flawed(k: int, side: int = 96) -> Simulation:
     """Case k, with 10⁷ to 10⁹ photons, blur, uneven gain, dead pixels and a gap between modules."""
-    random, name = np.random.RandomState([7, k]), judge_kind(k)
+    random, name = np.random.RandomState([7, k]), flawed_kind(k)
     r = (np.indices((side, side)) - side // 2) / (0.2 * side)
     if name == "stencil":
         f = _stencil(r, random)
     elif name == "texture":  # real in every other case
         texture = scipy.ndimage.gaussian_filter(random.normal(size=r[0].shape), side / 64)
         f = _drawn(name, r, random, strain=0.5) * np.exp(0.7 * texture / texture.std())
-        f = np.abs(f) if k // len(JUDGE_KINDS) % 2 else f
+        f = np.abs(f) if k // len(FLAWED_KINDS) % 2 else f
     else:
         features = KINDS[:3] if name == "strained grain" else [name]
         f = _drawn(str(random.choice(features)), r, random, strain=1)
@@ -85,6 +85,9 @@ def judge(k: int, side: int = 96) -> Simulation:
     if name == "stencil":
         mask |= np.hypot(*r) * 0.2 * side < random.uniform(2, 5)
     return Simulation(np.where(mask, 0, counts), mask, f != 0, f)
+
+
+judge, JUDGES = flawed, JUDGED_FLAWED  # their released names
 
 
 def _stencil(r: Array, random: Any) -> Array:

@@ -5,9 +5,7 @@ A check is a small function that returns a `Finding`, or None. Each stage lists 
 
 from collections.abc import Callable, Iterable
 from enum import IntEnum
-from typing import NamedTuple, TypeVar
-
-T = TypeVar("T")
+from typing import Literal, NamedTuple
 
 
 class Weight(IntEnum):
@@ -23,7 +21,9 @@ class Weight(IntEnum):
 class Finding(NamedTuple):
     """What a `check` saw, with the number; what prlib did about it; and what the user can do.
 
-    Each of the three is a clause in lower case, with no full stop.
+    Each of the three is a clause in lower case, with no full stop. The verdict weighs
+    a finding by what it is `about`: a flaw of the "data"; "values" that are no object's pattern,
+    however well the starts agree; the "model" that prlib chose; or the "uniqueness" of the answer.
     """
 
     saw: str
@@ -31,6 +31,7 @@ class Finding(NamedTuple):
     advice: str = ""
     weight: Weight = Weight.NOTE
     check: str = ""
+    about: Literal["data", "values", "model", "uniqueness"] = "data"
 
     @property
     def clauses(self) -> str:
@@ -46,6 +47,6 @@ class Finding(NamedTuple):
 Note = str | Finding  # a plain sentence says what was done as told, and a finding what was noticed
 
 
-def run(checks: Iterable[Callable[[T], Finding | None]], subject: T) -> list[Finding]:
+def run(checks: Iterable[Callable[..., Finding | None]], *given: object) -> list[Finding]:
     """What these checks find, in their order. Each finding takes the name of its check."""
-    return [found._replace(check=check.__name__) for check in checks if (found := check(subject))]
+    return [found._replace(check=check.__name__) for check in checks if (found := check(*given))]

@@ -30,6 +30,10 @@ class Instrument(NamedTuple):
     def blurs(self) -> bool:
         return any(self.blur)
 
+    @property
+    def widths(self) -> str:
+        return " × ".join(f"{width:.2f}" for width in self.blur)
+
     def recorded(self, power: Array) -> Array:
         """The counts to expect, given |FT f|²."""
         for axis, width in enumerate(self.blur):

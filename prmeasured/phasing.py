@@ -1,7 +1,8 @@
 """From a `Pattern` to a `Result`, through the last three stages."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from prlib.problem import Array, Problem, UniquenessWarning
 from prlib.schedule import Step
 from prmeasured import budget
 from prmeasured.findings import Finding, Weight
+from prmeasured.instrument import Instrument
 from prmeasured.judging import modelling
 from prmeasured.judging.evidence import gather
+from prmeasured.pixels import size
 from prmeasured.preparing.pattern import Pattern
-from prmeasured.reporting import text
 from prmeasured.reporting.result import Result
 from prmeasured.solving import consensus, starts
-from prmeasured.solving.method import chosen
+from prmeasured.solving.method import Method, chosen
 
 
 def reconstruct(
@@ -81,8 +83,8 @@ def reconstruct(
         epsilon=epsilon,
         starts=tuple(standings),
         prtf=consensus.prtf(average, problem, best.instrument) if several else None,
-        assumptions=(*pattern.assumptions, *text.sentences(method), *map(str, model + ambiguities)),
-        settings=pattern.settings | text.settings(method),
+        assumptions=(*pattern.assumptions, *_sentences(method), *map(str, model + ambiguities)),
+        settings=pattern.settings | _settings(method),
         evidence=evidence,
         noticed=(*pattern.findings, *model, *ambiguities),
         instrument=best.instrument,
@@ -100,4 +102,42 @@ def _posed(
     reasons = [str(w.message) for w in caught or () if w.category is UniquenessWarning]
     for reason in reasons if warn else ():
         warnings.warn(reason, UniquenessWarning, stacklevel=3)
-    return problem, [Finding(each, weight=Weight.WARNING, check="uniqueness") for each in reasons]
+    doubt = Finding("", weight=Weight.WARNING, check="uniqueness", about="uniqueness")
+    return problem, [doubt._replace(saw=each) for each in reasons]
+
+
+def _sentences(method: Method) -> Iterator[str]:
+    """The method, for the list of what was assumed."""
+    step, steps = method.step, method.steps
+    if method.find:
+        where = " inside the given one" if method.given else ""
+        search = f", searching with {step}" if step else ""
+        yield f"Each start finds a support{where}, in up to {steps} sweeps over its size{search}."
+        if method.grid.reduced:
+            yield f"It searches on {size(method.grid.shape)} pixels, and finishes on all of them."
+    else:
+        yield f"Each start: up to {steps} steps of {step}, of which the best is kept."
+    yield f"Each start is settled, and their average is refitted to the data by {consensus.REFIT}."
+    if method.blur and any(method.blur):
+        yield f"The pattern is taken to be blurred by {Instrument(method.blur).widths} pixels."
+    if method.threshold:
+        source = "the given one" if method.given else "the autocorrelation"
+        yield f"Support by shrinkwrap from {source}, threshold {method.threshold:g}."
+    if method.constraint:
+        yield f"The object is taken to be {method.constraint}."
+
+
+def _settings(method: Method) -> dict[str, Any]:
+    """The method, for the result's file."""
+    return {
+        "schedule": repr(method.step) if method.step else "the support finder's own",
+        "steps": method.steps,
+        "trials": method.trials,
+        "seed": method.seed,
+        "constraint": method.constraint,
+        "shrinkwrap": method.threshold,
+        "tighten": method.find and method.given,
+        "blur": method.blur,
+        "polish": "settle",
+        "refit": repr(consensus.REFIT),
+    }

@@ -80,6 +80,12 @@ def test_the_core_imports_neither_the_lab_nor_the_commands():
         assert not imports(module) & above, module
 
 
+def test_the_reporting_has_no_cycle():
+    stage = "prmeasured.reporting"
+    graph = {module: under(stage, imports(module)) for module in under(stage)}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
 def test_the_plumbing_has_no_cycle():
     graph = {module: under("prlib.plumbing", imports(module)) for module in under("prlib.plumbing")}
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)

@@ -1,6 +1,6 @@
 """The checks that decide the verdict. They weigh the fit first, and then the starts.
 
-Their limits were set on the design runs of `lab.calibration`, and its other runs judge them.
+Their limits were set on the design runs of `calibration`, and its other runs judge them.
 """
 
 import numpy as np

@@ -7,10 +7,10 @@ import numpy as np
 
 from prlib.problem import Array, Problem
 from prmeasured.solving.consensus import Standing, ranked
+from prmeasured.solving.residual import Residual
 from prmeasured.solving.starts import Start
-from prmeasured.solving.yardsticks import Yardsticks
 
-# Like all the limits of this stage, these were set on the design runs of `lab.calibration`.
+# Like all the limits of this stage, these were set on the design runs of `calibration`.
 AT_FLOOR = 0.9  # the share of ε that noise explains, when no object could fit better
 PERFECT = 1e-8  # an ε that leaves nothing to explain
 SOME = 0.05  # the least misfit that speaks against a fit
@@ -69,17 +69,17 @@ class Case(NamedTuple):
 def gather(problem: Problem, starts: Sequence[Start], fixed: bool) -> Evidence:
     """The evidence of starts that ran on the `fixed` support of the problem, or on their own."""
     fit, sizes = ranked(starts)[0].fit, tuple(start.sizes for start in ranked(starts))
-    model, yardsticks = fit.instrument.amplitudes(fit.object), Yardsticks(problem)
-    power, modulus = model.astype(float) ** 2, np.abs(fit.values).astype(float)
+    model, residual = fit.instrument.amplitudes(fit.object), Residual(problem)
+    power = model.astype(float) ** 2
     return Evidence(
         epsilon=fit.epsilon,
         noise=fit.explained * fit.epsilon,
         blob=fit.blob,
         least=float(np.nanmin(np.concatenate(sizes)[:, 1])),
-        too_fine=yardsticks.too_fine(model, fit.support),
+        too_fine=residual.too_fine(model, fit.support),
         hidden=float(power[problem.missing].sum() / (power.sum() or 1)),
-        evenness=float(modulus.mean() ** 2 / (np.mean(modulus**2) or 1)),
+        evenness=fit.even_pixels / fit.pixels,
         oversampling=fit.support.size / max(fit.pixels, 1),
         sizes=() if fixed else sizes,
-        on_brightest=yardsticks.on_brightest(model),
+        on_brightest=residual.on_brightest(model),
     )

@@ -1,8 +1,5 @@
 """The checks that say what prlib assumed or fitted without being asked to."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
-
 import numpy as np
 
 from prmeasured.findings import Finding, Weight, run
@@ -10,17 +7,8 @@ from prmeasured.solving.method import Method
 from prmeasured.solving.search import Fit
 
 
-class Solved(NamedTuple):
-    method: Method
-    best: Fit
-
-
-def widths(blur: Iterable[float]) -> str:
-    return " × ".join(f"{width:.2f}" for width in blur)
-
-
-def missing_flat(solved: Solved) -> Finding | None:
-    if (gain := solved.best.instrument.gain) is None:
+def missing_flat(method: Method, best: Fit) -> Finding | None:
+    if (gain := best.instrument.gain) is None:
         return None
     return Finding(
         "a misfit repeats from frame to frame, so a flat field is missing",
@@ -30,34 +18,31 @@ def missing_flat(solved: Solved) -> Finding | None:
     )
 
 
-def fitted_blur(solved: Solved) -> Finding | None:
-    instrument = solved.best.instrument
-    if solved.method.blur is not None or not instrument.blurs:
+def fitted_blur(method: Method, best: Fit) -> Finding | None:
+    if method.blur is not None or not best.instrument.blurs:
         return None
     return Finding(
         "the pattern fits better with a blur, as from partial coherence",
-        f"one of {widths(instrument.blur)} pixels is modelled",
+        f"one of {best.instrument.widths} pixels is modelled",
         "--blur 0 turns that off",
     )
 
 
-def assumed_positive(solved: Solved) -> Finding | None:
-    if solved.best.constraint == solved.method.constraint:
+def assumed_positive(method: Method, best: Fit) -> Finding | None:
+    if best.constraint == method.constraint:
         return None
     saw = "the pattern is symmetric, and a real and positive object fits it as well as any other"
     return Finding(saw, "that object is kept")
 
 
-def finely_sampled(solved: Solved) -> Finding | None:
-    grid = solved.method.grid
+def finely_sampled(method: Method, best: Fit) -> Finding | None:
+    grid = method.grid
     if (factor := min(np.floor_divide(grid.whole, grid.field)[-2:])) < 2:
         return None
     saw = "the pattern is sampled more finely than its speckle needs"
     return Finding(saw, advice=f"--bin {factor} would save time and memory")
 
 
-CHECKS = missing_flat, fitted_blur, assumed_positive, finely_sampled
-
-
 def noticed(method: Method, best: Fit) -> list[Finding]:
-    return run(CHECKS, Solved(method, best))
+    found = run((missing_flat, fitted_blur, assumed_positive, finely_sampled), method, best)
+    return [each._replace(about="model") for each in found]

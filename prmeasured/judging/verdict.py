@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from prmeasured.findings import Finding, Weight, run
-from prmeasured.judging import causes, doubts, modelling
+from prmeasured.judging import causes, doubts
 from prmeasured.judging.evidence import Case
 from prmeasured.solving.search import NEGLIGIBLE
 
@@ -22,15 +22,16 @@ CHECKS: dict[Callable[[Case], Finding | None], Callable[[Case], list[Finding]] |
     doubts.fine_fringes: None,
     doubts.agreeing_starts: None,
 }
-
-EXPLAINED = {check.__name__: explain for check, explain in CHECKS.items()}
-# Such values are no object's pattern, however well the starts agree. A perfect fit clears them.
-SLIPS = {"amplitudes", "logarithm", "undeclared_gamma", "not_oversampled"}
-MODEL = {check.__name__ for check in modelling.CHECKS}
+MEANINGS = {
+    "close": "No check gives a reason to doubt this result.",
+    "rough": "Trust the outline at most, and not the details.",
+    "untested": "Nothing confirms this result.",
+    "none": "Do not trust this result.",
+}
 
 
 class Verdict(NamedTuple):
-    """`word` is "close", "rough", "untested" or "none". `findings` say why, and what to try."""
+    """`word` is one of `MEANINGS`. `findings` say why, and what to try."""
 
     word: str
     findings: list[Finding]
@@ -38,17 +39,15 @@ class Verdict(NamedTuple):
 
 def judge(case: Case, earlier: Sequence[Finding] = ()) -> Verdict:
     """The gravest finding decides, even an earlier stage's. With no doubt the word is "close"."""
-    found = [*earlier, *run(CHECKS, case)]
-    gravest = max(finding.weight for finding in found)
-    model = [each for each in earlier if each.check in MODEL]
-    slips = [each for each in earlier if each.check in SLIPS]
+    own = {each: explain for check, explain in CHECKS.items() for each in run([check], case)}
+    gravest = max(finding.weight for finding in (*earlier, *own))
+    model = [each for each in earlier if each.about == "model"]
+    slips = [each for each in earlier if each.about == "values"]  # which a perfect fit clears
     if gravest < Weight.ROUGH and (not slips or case.fit.epsilon < NEGLIGIBLE):
-        return Verdict("close", found[len(earlier) :] + model)
-    deciding = [each for each in found if each.weight == gravest >= Weight.ROUGH]
-    explain = EXPLAINED.get(deciding[0].check) if deciding and not slips else None
+        return Verdict("close", [*own, *model])
+    deciding = [each for each in (*earlier, *own) if each.weight == gravest >= Weight.ROUGH]
+    explain = own.get(deciding[0]) if deciding and not slips else None
     # What the data alone gave away is a likelier cause than any guess from the fit.
-    warned = [
-        each for each in earlier if each.weight == Weight.WARNING and each.check != "uniqueness"
-    ]
+    warned = [f for f in earlier if f.weight >= Weight.WARNING and f.about != "uniqueness"]
     reasons = deciding + slips + warned + (explain(case) if explain else []) + model
     return Verdict("none" if slips else gravest.name.lower(), list(dict.fromkeys(reasons)))

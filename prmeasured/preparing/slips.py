@@ -24,7 +24,9 @@ def logarithm(cut: Cut) -> Finding | None:
     if cut.gamma != math.inf:
         return None
     advice = "give the intensities themselves"
-    return Finding("the values look logarithmic", advice=advice, weight=Weight.WARNING)
+    return Finding(
+        "the values look logarithmic", advice=advice, weight=Weight.WARNING, about="values"
+    )
 
 
 def amplitudes(cut: Cut) -> Finding | None:
@@ -35,7 +37,9 @@ def amplitudes(cut: Cut) -> Finding | None:
     if (values == values.round()).all() and (cut.gamma != 2 or values.max() <= 255):
         return None
     advice = "try --amplitudes" + ("" if cut.gamma == 2 else f", or --gamma {cut.gamma:g}")
-    return Finding("the values look like amplitudes", advice=advice, weight=Weight.WARNING)
+    return Finding(
+        "the values look like amplitudes", advice=advice, weight=Weight.WARNING, about="values"
+    )
 
 
 def undeclared_gamma(cut: Cut) -> Finding | None:
@@ -45,7 +49,7 @@ def undeclared_gamma(cut: Cut) -> Finding | None:
     advice = f"try --gamma {cut.gamma:g}, or --amplitudes if they are such"
     if cut.detector.amplitudes or cut.detector.decoder:
         saw, advice = f"even as decoded, {saw}", "try a higher --gamma, or give raw frames"
-    return Finding(saw, advice=advice, weight=Weight.WARNING)
+    return Finding(saw, advice=advice, weight=Weight.WARNING, about="values")
 
 
 def not_oversampled(cut: Cut) -> Finding | None:
@@ -66,7 +70,7 @@ def not_oversampled(cut: Cut) -> Finding | None:
         return None
     saw = "the pattern seems not to be oversampled, as its fringes are as fine as its pixels"
     advice = "pad the object to twice its size before the transform, or move the detector back"
-    return Finding(saw, advice=advice, weight=Weight.WARNING)
+    return Finding(saw, advice=advice, weight=Weight.WARNING, about="values")
 
 
 def _unrelated(pixels: Pixels) -> bool:

@@ -1,6 +1,7 @@
-"""The one-page picture of a result."""
+"""The one-page picture of a"""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -14,9 +15,10 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from prlib import plots
 from prlib.problem import Array
+from prmeasured.judging.evidence import Case
 from prmeasured.pixels import Why, tally
 from prmeasured.preparing import scale
-from prmeasured.reporting.result import Result
+from prmeasured.preparing.pattern import Pattern
 from prmeasured.solving.alignment import to_middle
 
 LOOKS = {"kept": 0, "differs": 1, "stagnated": 6}  # which of the shared line styles
@@ -34,24 +36,33 @@ LEFT_OUT = {
 ROW, LINE = 2.5, 0.16  # inches: a row of panels, and a line of text
 
 
-def draw(result: Result) -> Figure:
-    verdict, assumed = _wrapped(repr(result).split("\n"), 105), _wrapped(result.assumptions, 135)
-    rows = 3 if result.object.ndim == 3 else 1
+def draw(
+    pattern: Pattern,
+    f: Array,
+    support: Array,
+    case: Case,
+    prtf: tuple[Array, Array] | None,
+    headline: str,
+    trusted: bool,
+    assumptions: Sequence[str],
+) -> Figure:
+    verdict, assumed = _wrapped(headline.split("\n"), 105), _wrapped(assumptions, 135)
+    rows = 3 if f.ndim == 3 else 1
     heights = [LINE * (1.2 * len(verdict) + 1), ROW * rows, ROW, LINE * (len(assumed) + 2)]
     with mpl.rc_context(plots.STYLE):
         figure = Figure(figsize=(plots.WIDTH, sum(heights) + 0.3))
         top, images, curves, bottom = figure.subfigures(
             4, squeeze=False, height_ratios=heights
         ).flat
-        colour = "black" if result.agreement == "close" else plots.COLOURS[1]
+        colour = "black" if trusted else plots.COLOURS[1]
         _text(top, verdict, color=colour, weight="bold", size=9)
-        show = _lines if result.object.ndim == 1 else _images
-        show(images.subplots(rows, 3, squeeze=False), result)
-        left, *middle, right = curves.subplots(1, 3 if result.evidence.sizes else 2)
-        _convergence(left, result)
+        show = _lines if f.ndim == 1 else _images
+        show(images.subplots(rows, 3, squeeze=False), pattern, f, support)
+        left, *middle, right = curves.subplots(1, 3 if case.fit.sizes else 2)
+        _convergence(left, case)
         for ax in middle:
-            _sizes(ax, result)
-        _prtf(right, result)
+            _sizes(ax, case)
+        _prtf(right, prtf)
         _text(bottom, ["What was assumed:", *assumed], size=8)
     return figure
 
@@ -69,21 +80,21 @@ def _text(panel: Any, lines: list[str], **look: Any) -> None:
     panel.text(0.015, 0.5, "\n".join(lines), va="center", parse_math=False, linespacing=1.3, **look)
 
 
-def _intensities(result: Result) -> Array:
+def _intensities(pattern: Pattern) -> Array:
     """The centred pattern over its maximum, NaN where unmeasured."""
-    A = result.pattern.amplitudes
-    return np.fft.fftshift(np.where(result.pattern.missing, np.nan, (A / A.max()) ** 2))
+    A = pattern.amplitudes
+    return np.fft.fftshift(np.where(pattern.missing, np.nan, (A / A.max()) ** 2))
 
 
-def _images(axes: Array, result: Result) -> None:
-    data = _intensities(result)
+def _images(axes: Array, pattern: Pattern, f: Array, support: Array) -> None:
+    data = _intensities(pattern)
     floor = max(data[data > 0].min() / 2, 1e-9)
     data = np.log10(np.maximum(data, floor))
-    roll, every = to_middle(result.support), range(data.ndim)
-    f = np.roll(result.object, roll, every)[plots.box(np.roll(result.support, roll, every))]
+    roll, every = to_middle(support), range(data.ndim)
+    f = np.roll(f, roll, every)[plots.box(np.roll(support, roll, every))]
     f = f / (np.abs(f).max() or 1)
     colours = mpl.colormaps["viridis"].with_extremes(bad="white")
-    reasons = np.fft.fftshift(result.pattern.why)
+    reasons = np.fft.fftshift(pattern.why)
     for axis, (left, middle, right) in enumerate(axes):
         plane, why, part, where = data, reasons, f, ""
         if data.ndim == 3:
@@ -98,7 +109,7 @@ def _images(axes: Array, result: Result) -> None:
         plots.magnitude(middle, np.abs(part), f"amplitude ({size} px)", "of the maximum", **look)
         plots.phase(right, part, "phase", origin="upper")
         plots.phase_bar(right)
-        if step := result.settings.get("object_pixel"):
+        if step := pattern.settings.get("object_pixel"):
             for ax in (middle, right):
                 _scale_bar(ax, step, part.shape[1])
     _legend(axes[0, 0].figure, reasons)
@@ -135,17 +146,17 @@ def _legend(panel: Any, reasons: Array) -> None:
         panel.legend(handles=[title, *patches], loc="outside lower left", **look)
 
 
-def _lines(axes: Array, result: Result) -> None:
-    f = np.where(result.support, result.object, np.nan)
-    curves = {"data": _intensities(result), "amplitude": np.abs(f), "phase": np.angle(f)}
+def _lines(axes: Array, pattern: Pattern, f: Array, support: Array) -> None:
+    f = np.where(support, f, np.nan)
+    curves = {"data": _intensities(pattern), "amplitude": np.abs(f), "phase": np.angle(f)}
     for ax, (title, values) in zip(axes[0], curves.items(), strict=True):
         ax.plot(values)
         ax.set(title=title, xlabel="pixel", yscale="log" if title == "data" else "linear")
 
 
-def _convergence(ax: Axes, result: Result) -> None:
+def _convergence(ax: Axes, case: Case) -> None:
     for status, i in LOOKS.items():
-        group = [start for start in result.starts if start.status == status]
+        group = [start for start in case.starts if start.status == status]
         for start in group:
             label = f"{status} ({len(group)})" if start is group[0] else None
             steps = np.arange(1, len(start.history) + 1)
@@ -153,19 +164,19 @@ def _convergence(ax: Axes, result: Result) -> None:
             ax.semilogy(
                 steps, history, ".", label=label, linewidth=1, markersize=3, **plots.line(i)
             )
-    swept = result.evidence.sizes and not result.settings["shrinkwrap"]
+    swept = case.fit.sizes and not case.settings["shrinkwrap"]
     ax.set(title="each start", xlabel="sweep" if swept else "step", ylabel="ε")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(handlelength=2, fontsize=7)
 
 
-def _sizes(ax: Axes, result: Result) -> None:
+def _sizes(ax: Axes, case: Case) -> None:
     """The right size lies at the knee: fewer pixels raise ε steeply, and more hardly lower it."""
-    pixels, epsilon = np.concatenate(result.evidence.sizes).T
+    pixels, epsilon = np.concatenate(case.fit.sizes).T
     ax.loglog(pixels, np.maximum(epsilon, 1e-16), ".", color="#999999", markersize=2)
-    best = result.starts[0]
+    best = case.starts[0]
     ax.plot(best.pixels, max(best.epsilon, 1e-16), "o", color=plots.COLOURS[1], fillstyle="none")
-    for name, level in {"a blob": result.evidence.blob, "noise": result.evidence.noise}.items():
+    for name, level in {"a blob": case.fit.blob, "noise": case.fit.noise}.items():
         if level > 1e-16:
             ax.axhline(level, color="black", linewidth=0.8, linestyle=":")
             ax.text(0.02, level, name, size=7, va="bottom", transform=ax.get_yaxis_transform())
@@ -176,13 +187,13 @@ def _sizes(ax: Axes, result: Result) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
 
 
-def _prtf(ax: Axes, result: Result) -> None:
+def _prtf(ax: Axes, prtf: tuple[Array, Array] | None) -> None:
     ax.set(title="transfer function", xlabel="frequency (cycles per pixel)")
     ax.set(xlim=(0, 0.5), ylim=(0, 1.1), ylabel="PRTF")
-    if result.prtf is None:
+    if prtf is None:
         ax.text(0.25, 0.55, "No PRTF: it takes two\nstarts that agree.", ha="center", size=9)
         return
-    ax.plot(*result.prtf)
-    ax.set_ylim(top=max(1.1, 1.05 * result.prtf[1].max(initial=0)))
+    ax.plot(*prtf)
+    ax.set_ylim(top=max(1.1, 1.05 * prtf[1].max(initial=0)))
     ax.axhline(np.exp(-1), color="grey", linewidth=0.8, linestyle=":")
     ax.text(0.005, 0.39, "1/e", color="grey", size=8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -13,13 +14,15 @@ from prlib.problem import Array
 from prmeasured.findings import Finding
 from prmeasured.instrument import IDEAL, Instrument
 from prmeasured.judging.evidence import Case, Evidence
-from prmeasured.judging.verdict import Verdict, judge
+from prmeasured.judging.verdict import MEANINGS, Verdict, judge
 from prmeasured.preparing.pattern import Pattern
-from prmeasured.reporting import saving, text
+from prmeasured.reporting import saving
 from prmeasured.solving.consensus import Standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+LEFT_OUT = {"differs": "found another object", "stagnated": "stagnated", "diverged": "diverged"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,7 +80,7 @@ class Result:
     @property
     def verdict(self) -> str:
         """The verdict's word, its reasons, and what to try next."""
-        return " ".join(text.verdict(self._judged, self.counts))
+        return " ".join(self._lines())
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -88,11 +91,39 @@ class Result:
         """A picture of the data, the object, the convergence, the PRTF and the assumptions."""
         from prmeasured.reporting import report  # which loads matplotlib
 
-        return report.draw(self)
+        words = repr(self), self.agreement == "close", self.assumptions
+        return report.draw(self.pattern, self.object, self.support, self._case, self.prtf, *words)
 
     def save(self, path: PathLike) -> None:
         """Write a .npz or .cxi file, and the report beside it as a .png."""
-        saving.save(self, path)
+        saving.save(saving.targets(path, self.pattern.files), self._fields(), self.report)
+
+    def _fields(self) -> dict[str, Any]:
+        frequency, prtf = self.prtf or (np.zeros(0), np.zeros(0))
+        columns = zip(self.starts[0]._fields, zip(*self.starts, strict=True), strict=True)
+        named = "object", "support", "blur", "gain", "epsilon", "agreement", "verdict"
+        findings = [each._asdict() | {"weight": each.weight.name.lower()} for each in self.findings]
+        return {
+            **{name: getattr(self, name) for name in named},
+            "amplitudes": self.pattern.amplitudes,
+            "missing": self.pattern.missing,
+            "findings": json.dumps(findings),
+            "prtf_frequency": frequency,
+            "prtf": prtf,
+            **{f"start_{name}": np.array(column) for name, column in columns},
+            "seed": self.settings["seed"],
+            "settings": json.dumps(self.settings),
+            # A file's name need not be valid Unicode.
+            "assumptions": "\n".join(self.assumptions).encode(errors="replace").decode(),
+        }
+
+    def _lines(self) -> list[str]:
+        """The verdict's word, each finding, and which starts the object is made of."""
+        (word, findings), counts = self._judged, self.counts
+        made = f"averages {counts['kept']} starts" if counts["kept"] > 1 else "is that of one start"
+        if others := [f"{counts[key]} {words}" for key, words in LEFT_OUT.items() if counts[key]]:
+            made += f". Left out: {', '.join(others)}"
+        return [f"Verdict: {word}. {MEANINGS[word]}", *map(str, findings), f"The object {made}."]
 
     @property
     def _case(self) -> Case:
@@ -103,7 +134,7 @@ class Result:
         return judge(self._case, self.noticed)
 
     def __repr__(self) -> str:
-        lines = text.verdict(self._judged, self.counts)
+        lines = self._lines()
         lines.append(f"ε = {self.epsilon:.2g} with a support of {self.support.sum():,} pixels.")
         if self.interrupted:
             lines.append(

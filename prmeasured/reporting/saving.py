@@ -1,20 +1,14 @@
 """Writing a result as .npz or CXI, with its report."""
 
-from __future__ import annotations
-
-import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 import prlib
 from prlib.plumbing.files import PathLike, replacing
-
-if TYPE_CHECKING:
-    from prmeasured.reporting.result import Result
 
 FORMAT_VERSION = 1
 
@@ -38,43 +32,16 @@ def targets(path: PathLike, inputs: Sequence[Path]) -> tuple[Path, Path]:
     return path, picture
 
 
-def save(result: Result, path: PathLike) -> None:
-    path, picture = targets(path, result.pattern.files)
+def save(paths: tuple[Path, Path], fields: dict[str, Any], draw: Callable[[], Any]) -> None:
+    """The result comes first, so that a failure to `draw` its report does not lose it."""
+    path, picture = paths
     write = _write_cxi if path.suffix.lower() == ".cxi" else _write_npz
     with replacing(path) as temporary:
-        write(temporary, _fields(result))
-    figure = result.report()
+        write(temporary, {"format_version": FORMAT_VERSION, "version": prlib.__version__} | fields)
+    figure = draw()
     with replacing(picture) as temporary:
         # The figure's own box, which a reader's `savefig.bbox` would otherwise crop.
         figure.savefig(temporary, format="png", dpi=110, bbox_inches=figure.bbox_inches)
-
-
-def _fields(result: Result) -> dict[str, Any]:
-    frequency, prtf = result.prtf or (np.zeros(0), np.zeros(0))
-    columns = zip(result.starts[0]._fields, zip(*result.starts, strict=True), strict=True)
-    return {
-        "format_version": FORMAT_VERSION,
-        "version": prlib.__version__,
-        "object": result.object,
-        "support": result.support,
-        "amplitudes": result.pattern.amplitudes,
-        "missing": result.pattern.missing,
-        "blur": result.blur,
-        "gain": result.gain,
-        "epsilon": result.epsilon,
-        "agreement": result.agreement,
-        "verdict": result.verdict,
-        "findings": json.dumps(
-            [each._asdict() | {"weight": each.weight.name.lower()} for each in result.findings]
-        ),
-        "prtf_frequency": frequency,
-        "prtf": prtf,
-        **{f"start_{name}": np.array(column) for name, column in columns},
-        "seed": result.settings["seed"],
-        "settings": json.dumps(result.settings),
-        # A file's name need not be valid Unicode.
-        "assumptions": "\n".join(result.assumptions).encode(errors="replace").decode(),
-    }
 
 
 def _write_npz(path: Path, fields: dict[str, Any]) -> None:

@@ -8,9 +8,9 @@ from prlib.algorithms import HIO
 from prlib.problem import Array
 from prmeasured.instrument import kernel
 from prmeasured.solving.search import FLOOR, Fit, Search, first_size
-from prmeasured.solving.strongest import NEIGHBOURHOOD, Strongest
+from prmeasured.solving.supports import NEIGHBOURHOOD, Strongest
 
-# These were set on the design cases of `lab.challenges` that have faint parts.
+# These were set on the design cases of `challenges` that have faint parts.
 STEP, ROUNDS = HIO(40, 0.9), 4
 CORES = 1.2, 1.12, 1.05, 0.98, 0.91  # the core's sizes, in the bright pixels of the best fit
 WHOLE = 3.3  # times the core's pixels: the most for the whole object
@@ -40,26 +40,20 @@ class TwoLevels(Strongest):
         self.terms += 1
 
 
-def bright_pixels(fit: Fit) -> float:
-    """The participation ratio of the power, to which a halo hardly adds."""
-    power = np.abs(fit.values).astype(float) ** 2
-    return float(power.sum() ** 2 / (np.sum(power**2) or 1))
-
-
 def may_hide_in(search: Search, fit: Fit) -> bool:
     """Whether there is room for faint parts, and a halo or a misfit to suggest them."""
     plain = fit.explained > FLOOR and fit.solid
-    return not plain and 2 * CORES[0] * bright_pixels(fit) < first_size(search.bound)
+    return not plain and 2 * CORES[0] * fit.bright_pixels < first_size(search.bound)
 
 
 def sweep(search: Search, best: Fit) -> Iterator[Fit]:
     """Fits with an ever smaller core, until that cuts into the bright part."""
     limit = HOPELESS * best.score
     for share in CORES:
-        core = max(1, round(share * bright_pixels(best)))
+        core = max(1, round(share * best.bright_pixels))
         pixels = min(round(WHOLE * core), first_size(search.bound))
         for _ in range(ROUNDS):
-            mean = search.roam(STEP, TwoLevels(search, core, pixels))
+            mean = search.step_with(STEP, TwoLevels(search, core, pixels))
         if mean is None or (fit := search.fitted(mean, pixels)).score > limit:
             return
         yield fit

@@ -15,9 +15,9 @@ from prmeasured.instrument import IDEAL, Instrument, sharpened
 from prmeasured.solving import faint, fitting, grids
 from prmeasured.solving.alignment import inverted, to_middle
 from prmeasured.solving.search import FLOOR, NEGLIGIBLE, Fit, Search, first_size, score
-from prmeasured.solving.strongest import NEIGHBOURHOOD
+from prmeasured.solving.supports import NEIGHBOURHOOD
 
-# These were set on the design cases of `lab.challenges`, and on simulated sparse stencils.
+# These were set on the design cases of `challenges`, and on simulated sparse stencils.
 ROUND = 40  # iterations, of which the mean is read out
 SHRINK = (0.6, 0.85)  # from one size of a sweep to the next, at the quickest and the slowest
 SPACIOUS = 1.5  # times the pixels that the object fills: down to here a sweep may hurry
@@ -25,7 +25,7 @@ UNDERSHOT = 0.6  # of the best fit's pixels: below this a sweep goes on only whi
 OVERSHOT = 3.0  # a score this many times the sweep's best: the support cuts into the object
 GAIN = 0.95  # of the best score: a sweep must end below this to have gained anything
 FAIR, PLAIN, GOOD = 0.03, 0.01, 0.003  # misfits, in a blob's ε, at which a start may have arrived
-ROOMY = 0.7  # of the first size: a support this large may be at the floor and still wrong
+NEAR_LIMIT = 0.7  # of the first size: a support this large may be at the floor and still wrong
 SYMMETRIC = 0.03  # of a blob's ε: the most by which a real object's pattern differs from itself
 SWEEPS = 12  # the most, on a small grid
 WORK = 600_000  # pixels times sweeps: the most on a larger one
@@ -103,7 +103,7 @@ def _with_faint_parts(search: Search, best: Fit) -> Fit:
     if not faint.may_hide_in(search, best):
         return best
     variant = _variant(search, None, best.instrument.blur)
-    variant.restart(_lens(variant, round(faint.bright_pixels(best))))
+    variant.restart(_lens(variant, round(best.bright_pixels)))
     if (fit := min(faint.sweep(variant, best), key=score, default=None)) is None:
         return best
     fit = replace(fit, instrument=Instrument(best.instrument.blur))
@@ -112,12 +112,12 @@ def _with_faint_parts(search: Search, best: Fit) -> Fit:
 
 def _tactics(search: Search) -> tuple[Tactic, ...]:
     """A real object's pattern is symmetric. The converse is false, so complex ones get a turn."""
-    yardsticks, constraint = search.yardsticks, search.problem.constraint
+    residual, constraint = search.residual, search.problem.constraint
     if constraint == "positive":
         return POSITIVE
-    A, paired = yardsticks.A, inverted(yardsticks.measured)
-    epsilon, noise = yardsticks.measure(np.where(paired, (A + inverted(A)) / 2, A))
-    if epsilon - noise > SYMMETRIC * yardsticks.blob:
+    A, paired = residual.A, inverted(residual.measured)
+    epsilon, noise = residual.measure(np.where(paired, (A + inverted(A)) / 2, A))
+    if epsilon - noise > SYMMETRIC * residual.blob:
         return COMPLEX
     return tuple(chain(*zip(POSITIVE, COMPLEX, strict=True)))
 
@@ -139,11 +139,11 @@ def _arrived(search: Search, fit: Fit, grid: grids.Grid, idle: int) -> bool:
     # in a wide field, a small body that is out of focus looks solid too.
     plain = grid.reduced and grid.field == grid.whole and fit.solid and fit.misfit < PLAIN
     stalled = idle >= PATIENCE[grid.reduced * (1 + (fit.misfit < GOOD))] and fit.misfit < FAIR
-    return not roomy(search, fit) and (exact or plain or stalled)
+    return not near_limit(search, fit) and (exact or plain or stalled)
 
 
-def roomy(search: Search, fit: Fit) -> bool:
-    return fit.pixels >= ROOMY * first_size(search.bound)
+def near_limit(search: Search, fit: Fit) -> bool:
+    return fit.pixels >= NEAR_LIMIT * first_size(search.bound)
 
 
 def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
@@ -164,9 +164,9 @@ def _sweep(search: Search, tactic: Tactic, best: Fit | None) -> Iterator[Fit]:
 def _stage(search: Search, tactic: Tactic, size: int) -> Fit | None:
     """Search on so many pixels, and polish the last round's mean. None if that diverged."""
     for _ in range(tactic.rounds - 1):
-        search.roam(tactic.step, search.strongest(size, tactic.width, tactic.cap))
+        search.step_with(tactic.step, search.strongest(size, tactic.width, tactic.cap))
     # The last round has no cap, so that the fit need not be even.
-    mean = search.roam(tactic.step, search.strongest(size, tactic.width))
+    mean = search.step_with(tactic.step, search.strongest(size, tactic.width))
     return None if mean is None else search.fitted(mean, size)
 
 

@@ -10,7 +10,7 @@ from prmeasured.solving import fitting
 from prmeasured.solving.alignment import inverted, to_middle
 from prmeasured.solving.grids import Grid
 from prmeasured.solving.search import EXACT, FLOOR, QUICK_POLISH, Fit, Search, score
-from prmeasured.solving.strongest import NEIGHBOURHOOD
+from prmeasured.solving.supports import NEIGHBOURHOOD
 
 # These were set on simulated grains, from 96² to 512² and 64³.
 AS_WELL = 1.3  # times the free object's ε. With twice the unknowns, that fits some of the noise.
@@ -35,8 +35,8 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
         search.resume(fit)
         share = np.clip(SNUG * fit.even_pixels / fit.pixels, TIGHTEST, 1) if fit.solid else LOOSE
         pixels, cap = max(1, int(share * fit.pixels)), CAP if fit.solid else np.inf
-        search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD, cap))
-        if (mean := search.roam(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))) is None:
+        search.step_with(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD, cap))
+        if (mean := search.step_with(SHARPEN, search.strongest(pixels, NEIGHBOURHOOD))) is None:
             break
         resized = fitting.trimmed if fit.solid else fitting.resized
         before, fit = fit, min(fit, resized(search, search.fitted(mean, pixels)), key=score)

@@ -15,7 +15,7 @@ from prmeasured.solving.search import EXACT, QUICK_POLISH, Fit, Search, first_si
 if TYPE_CHECKING:
     from prmeasured.solving.engine import ModelEngine
 
-# These were set on the design cases of `lab.challenges`, and checked on the measured patterns.
+# These were set on the design cases of `challenges`, and checked on the measured patterns.
 WIDEST = 1.5  # pixels: a wider blur leaves no fringes in a pattern that is oversampled twice
 NARROWEST = 0.15  # pixels: a blur of this width moves 2% of the photons
 OVERSTEP = 2  # the object takes up about half of each change of the blur
@@ -111,7 +111,7 @@ def _with_gain(search: Search, F: Array, done: int) -> Instrument | None:
     if axis is None:
         return None
     instrument, model = engine.instrument, engine.modelled(F) * (engine.data >= 0)
-    adding, cancelling = search.yardsticks.over_frames(model * engine.scale, axis)
+    adding, cancelling = search.residual.over_frames(model * engine.scale, axis)
     if instrument.gain is None and not adding > REPEATED * cancelling:
         return None
     model /= 1 if instrument.gain is None else np.sqrt(instrument.gain)

@@ -14,7 +14,7 @@ import scipy
 from prlib.plumbing.checks import Shape
 from prlib.problem import Array, Problem
 from prmeasured.solving.alignment import to_middle
-from prmeasured.solving.yardsticks import FAR, radii
+from prmeasured.solving.residual import FAR, radii
 
 # These were set on simulated grains and stencils, from 256² to 1024² and 64³.
 SMALL = 2**15  # pixels: a grid of this size is quick enough

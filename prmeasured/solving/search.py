@@ -15,8 +15,8 @@ from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Block, Step
 from prmeasured.instrument import IDEAL, Instrument
-from prmeasured.solving.strongest import Strongest
-from prmeasured.solving.yardsticks import Yardsticks
+from prmeasured.solving.residual import Residual
+from prmeasured.solving.supports import Strongest
 
 if TYPE_CHECKING:
     from prmeasured.solving.engine import ModelEngine
@@ -26,7 +26,7 @@ NEGLIGIBLE = 3e-4  # the ε of an error of 1°
 FLOOR = 0.7  # a fit is at the noise floor if noise explains this much of its ε
 LARGEST = (0.2, 0.08)  # of the grid, in 2D and 3D: under the 1/4 and 1/8 that oversampling allows
 # A detector's faults can be fitted by scattered pixels. These two make that a bad bargain, and were
-# set on the design cases of `lab.challenges.judge`.
+# set on the design cases of `challenges.flawed`.
 EDGE = 0.5  # pixels: the charge for each side of a pixel that faces out of the support
 POWER = 1.25  # of the number of pixels, in the charge
 SOLID = 0.75  # simulated grains fill more of their support than this, and those with a halo less
@@ -74,8 +74,12 @@ class Fit:
     @property
     def even_pixels(self) -> float:
         """The size of an even object with the same sum of moduli, and the same power."""
-        modulus = np.abs(self.values).astype(float)
-        return float(modulus.sum() ** 2 / (np.sum(modulus**2) or 1))
+        return _participation(np.abs(self.values).astype(float))
+
+    @property
+    def bright_pixels(self) -> float:
+        """The like for the power, to which a halo hardly adds."""
+        return _participation(np.abs(self.values).astype(float) ** 2)
 
     @property
     def explained(self) -> float:
@@ -112,6 +116,10 @@ class Fit:
 score = attrgetter("score")
 
 
+def _participation(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (np.sum(weights**2) or 1))
+
+
 def first_size(bound: Array) -> int:
     """The most pixels to try. Without a bound, a larger support would fit any phases."""
     share = LARGEST[sum(n > 1 for n in bound.shape) > 2]
@@ -136,7 +144,7 @@ class Search(Solver):
         frames_axis: int | None = None,
     ) -> None:
         super().__init__(problem, seed=seed, keep=keep)
-        self.problem, self.bound, self.yardsticks = problem, problem.support, Yardsticks(problem)
+        self.problem, self.bound, self.residual = problem, problem.support, Residual(problem)
         self.blur, self.frames_axis = blur, frames_axis
         self.engine.use(Instrument(blur or ()))
         self.log: list[tuple[float, float]] = []
@@ -179,7 +187,7 @@ class Search(Solver):
     def strongest(self, pixels: int, width: float = 0, cap: float = np.inf) -> Strongest:
         return Strongest(self.engine, self.bound, pixels, width, cap)
 
-    def roam(self, step: Step, strongest: Strongest) -> Array | None:
+    def step_with(self, step: Step, strongest: Strongest) -> Array | None:
         """Run `step` with `strongest` in place of P_S, and give its mean. None if it diverged."""
         self.engine.moving = strongest
         diverged = self.step(step).diverged
@@ -198,7 +206,7 @@ class Search(Solver):
         engine, F = self.engine, self._estimate.copy() if F is None else F
         polish.advance(engine, F, polish.n, self.rng)
         values, model = engine.object(F, supported=True)[self.support], engine.modelled(F)
-        epsilon, noise = self.yardsticks.measure(model * engine.scale)
+        epsilon, noise = self.residual.measure(model * engine.scale)
         self.log.append((values.size, epsilon))
-        known = self.yardsticks.blob, engine.instrument, self.problem.constraint
+        known = self.residual.blob, engine.instrument, self.problem.constraint
         return Fit(values, self.support, epsilon, noise, *known)

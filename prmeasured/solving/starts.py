@@ -14,7 +14,7 @@ from prlib.plumbing import checks, parallel, progress
 from prlib.plumbing.errors import WorkerLostError
 from prlib.problem import Array, Problem, UniquenessWarning
 from prmeasured import budget
-from prmeasured.solving import finder, finishing, fitting, shrinkwrap
+from prmeasured.solving import finder, finishing, fitting, supports
 from prmeasured.solving.method import Method
 from prmeasured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
 
@@ -101,7 +101,7 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     # Where a bound is given, half of the sweeps are kept for a search that is free of it.
     spare = method.steps // 2 * method.given
     fit, history = finder.find(small, method.step, method.steps - spare, grid, tell)
-    if fit and spare and finder.roomy(small, fit):
+    if fit and spare and finder.near_limit(small, fit):
         free = small.on(Problem(A, np.ones(A.shape, bool), missing, constraint=problem.constraint))
         if other := finder.find(free, method.step, spare, grid, lambda *_: None)[0]:
             fit = min(fit, finishing.placed(small, other), key=score)
@@ -114,7 +114,7 @@ def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     """Run the schedule. If the data then call for a blur or a gain, go on with that as well."""
     if method.threshold and search.bound.all():
         A, missing = search.problem.amplitudes, search.problem.missing
-        search.set_support(shrinkwrap.autocorrelation_support(A, missing))
+        search.set_support(supports.autocorrelation_support(A, missing))
     fit, history = _stepped(search, method, tell)
     if fit is None:
         return None, history
@@ -140,7 +140,7 @@ def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
 def _stepped(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
     """Run the schedule until ε levels off at the noise. A threshold adds shrinkwrap."""
     step, threshold = or_recommended(method.step), method.threshold
-    size = shrinkwrap.WRAP_EVERY if threshold else step.iterations
+    size = supports.WRAP_EVERY if threshold else step.iterations
     best, idle = None, 0
     history: list[float] = []
     for done in range(1, method.steps + 1):
@@ -153,7 +153,7 @@ def _stepped(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, li
                 search.log.append((int(search.support.sum()), measures.epsilon))
             if threshold:
                 # The estimate, not the iterate: overrelaxation's noise would blow the support up.
-                search.set_support(shrinkwrap.wrapped(search.estimate, threshold) & search.bound)
+                search.set_support(supports.wrapped(search.estimate, threshold) & search.bound)
         history.append(measures.epsilon)
         gained = best is None or fit.epsilon < FALLING * best.epsilon or fit.pixels < best.pixels
         idle = 0 if gained else idle + 1

@@ -15,8 +15,8 @@ from prlib.plumbing import parallel, progress
 from prmeasured import calibration, challenges
 from prmeasured.judging.evidence import UNLIKE_PHOTONS
 from prmeasured.solving import grids
+from prmeasured.solving.residual import Residual
 from prmeasured.solving.search import Fit
-from prmeasured.solving.yardsticks import Yardsticks
 
 pytestmark = pytest.mark.filterwarnings("ignore::prlib.UniquenessWarning")
 GRAIN = prmeasured.simulate((48, 55), beamstop=0, slack=0)
@@ -173,12 +173,12 @@ def test_a_loose_support_gets_the_advice_to_tighten():
 def test_noise_explains_the_truths_misfit_and_not_a_wrong_objects(photons, gain):
     sim = prmeasured.simulate((64, 64), photons=10**photons, beamstop=0)
     A = np.fft.ifftshift(np.sqrt(sim.intensities)) * 10**gain
-    yardsticks = Yardsticks(Problem(A, sim.support))
+    residual = Residual(Problem(A, sim.support))
     for f, low, high in [(sim.truth, 0.7, 1.3), (sim.truth[::-1], 0, 0.5)]:
         F = np.fft.fftn(f)
         F *= 10 ** (gain + photons / 2) / np.linalg.norm(F)
         epsilon = np.sum((np.abs(F) - A) ** 2) / np.sum(A**2)
-        assert low < yardsticks.noise(F) / epsilon < high
+        assert low < residual.measure(np.abs(F))[1] / epsilon < high
 
 
 def test_a_few_pixels_that_fit_nothing_do_not_win():

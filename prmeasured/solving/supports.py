@@ -1,4 +1,4 @@
-"""The projection onto the K strongest pixels (Elser et al. 2018), which takes the place of P_S."""
+"""Moving supports: the K strongest pixels (Elser et al. 2018), and shrinkwrap (Marchesini 2003)."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from prlib.problem import Array
 from prmeasured.instrument import kernel
@@ -14,10 +15,14 @@ if TYPE_CHECKING:
     from prmeasured.solving.engine import ModelEngine
 
 NEIGHBOURHOOD = 0.8  # pixels: the usual width, which is that of a mean over three
+BLUR = 1.0  # pixels: the Gaussian that shrinkwrap smooths with
+WRAP_EVERY = 10  # iterations between two updates of the support
+FIRST_THRESHOLD = 0.04  # of the autocorrelation, which falls off towards its edge
+LARGEST = 0.25  # of the grid: a larger support fits any phases, and so never shrinks
 
 
 class Strongest:
-    """Keeps so many `pixels` inside the `bound`, and clears the rest.
+    """In place of P_S, it keeps so many `pixels` inside the `bound`, and clears the rest.
 
     A pixel's strength is the modulus, smoothed over a `width`. A `cap` limits the modulus to that
     many times the one of an even object with so many pixels.
@@ -62,3 +67,20 @@ class Strongest:
         if self.bound is not None:
             strength = np.where(self.bound, strength, -1)
         return modulus, strength, np.partition(strength.ravel(), -self.pixels)[-self.pixels]
+
+
+def wrapped(f: Array, threshold: float) -> Array:
+    """Where the blurred modulus reaches `threshold` times its maximum."""
+    blurred = scipy.ndimage.gaussian_filter(np.abs(f), BLUR, mode="wrap", truncate=3)
+    support = blurred >= threshold * blurred.max()
+    return support if support.mean() <= LARGEST else blurred >= np.quantile(blurred, 1 - LARGEST)
+
+
+def autocorrelation_support(amplitudes: Array, missing: Array) -> Array:
+    """A first support, in the middle of the grid."""
+    # A hole in the pattern would ring across the whole grid, so it takes the values at its rim.
+    nearest = scipy.ndimage.distance_transform_edt(
+        scipy.fft.fftshift(missing), return_distances=False, return_indices=True
+    )
+    filled = scipy.fft.fftshift(amplitudes)[tuple(nearest)]
+    return wrapped(scipy.fft.fftshift(scipy.fft.ifftn(filled**2)), FIRST_THRESHOLD)

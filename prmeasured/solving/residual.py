@@ -1,4 +1,4 @@
-"""What to hold ε against. None of it needs the truth, or the detector's gain."""
+"""What a model leaves of the amplitudes, and how much of that is noise. It needs no truth."""
 
 import numpy as np
 import scipy
@@ -16,7 +16,7 @@ def radii(shape: tuple[int, ...]) -> Array:
     return np.sqrt(sum(squares))
 
 
-class Yardsticks:
+class Residual:
     """`blob` is the ε of a featureless object: that of the best pattern that just falls off."""
 
     def __init__(self, problem: Problem) -> None:
@@ -44,18 +44,15 @@ class Yardsticks:
         """The power in the transform of |F| − A. Its mean is ε."""
         return np.abs(scipy.fft.rfftn((np.abs(F) - self.A) * self.measured)) ** 2 / self.power
 
-    def noise(self, F: Array) -> float:
-        """The part of the ε of the spectrum F that noise explains.
+    def measure(self, model: Array) -> tuple[float, float]:
+        """The ε of these modelled amplitudes, and the part of it that noise explains.
 
         Noise differs from each pixel to the next, so its transform is flat. What a wrong object
         leaves over is as smooth as the speckle, and its transform fades far from the origin.
         """
-        return min(self.most_noise, float(self._misfit(F)[self.far].mean(dtype=float)))
-
-    def measure(self, model: Array) -> tuple[float, float]:
-        """The ε of these modelled amplitudes, and the part of it that noise explains."""
+        noise = min(self.most_noise, float(self._misfit(model)[self.far].mean(dtype=float)))
         misfit = (model - self.A) * self.measured
-        return float(np.sum(misfit**2, dtype=float)) / self.power, self.noise(model)
+        return float(np.sum(misfit**2, dtype=float)) / self.power, noise
 
     def on_brightest(self, model: Array) -> float:
         """The share of ε on the brightest pixels. Photon noise is alike in all amplitudes."""
@@ -71,10 +68,8 @@ class Yardsticks:
         Noise gives the two alike. What belongs to a detector's pixel adds up, and cancels.
         """
         misfit = np.moveaxis((model - self.A) * self.measured, axis, -1)
-        r, signs = (
-            radii(misfit.shape[:-1]),
-            np.resize(np.array([1, -1], np.float32), misfit.shape[-1]),
-        )
+        r = radii(misfit.shape[:-1])
+        signs = np.resize(np.array([1, -1], np.float32), misfit.shape[-1])
         far = r >= np.quantile(r, 1 - FAR)
         adding, cancelling = (
             np.abs(scipy.fft.fftn(misfit @ each))[far] for each in (signs**2, signs)
