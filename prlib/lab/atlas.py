@@ -30,10 +30,12 @@ def members(objects: int = OBJECTS, size: int = 128) -> list[Problem]:
     return [problem.named(f"atlas, {size}²") for problem in problems]
 
 
-def timed_trial(problems: Sequence[Problem], step: Step, limit: int, number: int) -> list[Trial]:
+def timed_trial(
+    problems: Sequence[Problem], step: Step, limit: int, seed: int, number: int
+) -> list[Trial]:
     """As `run_trial`, but counted in iterations, and a success dates from the first good look."""
     start, place = divmod(number, len(problems))
-    solver, done, first = Solver(problems[place], seed=(0, start), keep="last"), 0, 0
+    solver, done, first = Solver(problems[place], seed=(seed, start), keep="last"), 0, 0
     while done < limit:
         size, end = FINE if done < EARLY else COARSE, done + step.iterations
         for measures in solver.parts(step, size):
@@ -47,13 +49,19 @@ def timed_trial(problems: Sequence[Problem], step: Step, limit: int, number: int
 
 
 def survey(
-    bench: Bench, problems: Sequence[Problem], methods: Mapping[str, Step], steps: int, trials: int
+    bench: Bench,
+    problems: Sequence[Problem],
+    methods: Mapping[str, Step],
+    steps: int,
+    trials: int,
+    seed: int = 0,
 ) -> dict[str, Array]:
     """Each method's trials of `steps` × 140 iterations, with a row for each problem.
 
     The fields are `solved`, `work` (the iterations to success, or all of them) and the last `phi`.
     """
     limit, trials = 140 * checks.count("steps", steps, 1), checks.count("trials", trials, 1)
+    options = TIMING | ({"seed": seed} if seed else {})
     rows: dict[str, list[list[Trial]]] = {name: [] for name in methods}
     folders, workers, scheduler = map(bench.where.get, ("store", "workers", "scheduler"))
     folders = folders if isinstance(folders, list | tuple) else [folders]
@@ -61,11 +69,14 @@ def survey(
         sketch = np.mean([fingerprint.sketch(problem) for problem in batch], axis=0).tolist()
         supports = fingerprint.digest(np.packbits([p.support for p in batch]).tobytes())
         for name, step in methods.items():
-            settings = fingerprint.settings(batch[0], step, support=supports, **TIMING)
+            settings = fingerprint.settings(batch[0], step, support=supports, **options)
             stores = [Store(f, settings, sketch, i == 0) for i, f in enumerate(folders)]
             end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
             done = answering([trial for store in stores for trial in store.read()], end)
-            job, lacking = partial(timed_trial, batch, step, end), sorted({*numbers} - {*done})
+            job, lacking = (
+                partial(timed_trial, batch, step, end, seed),
+                sorted({*numbers} - {*done}),
+            )
             new = run_and_store(job, lacking, batch[0], stores, workers, scheduler, name)
             done |= {trial.trial: trial for trial in new}
             rows[name] += [[done[n] for n in numbers[i :: len(batch)]] for i in range(len(batch))]
