@@ -126,7 +126,7 @@ def test_no_more_workers_start_than_the_memory_holds(confine, small, monkeypatch
 def test_reserved_addresses_count_only_against_ulimit(confine, monkeypatch):
     confine("0::/", {"memory.max": 16 * GIB})
     assert memory.room() == 16 * GIB - memory.PROGRAM
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(memory, "_threads", lambda: 2)
     monkeypatch.setattr(memory, "_of_ulimit", lambda kind: [4 * GIB if kind == "AS" else -1])
     assert memory.room() == 3 * GIB
 

@@ -10,8 +10,9 @@ import psutil
 
 PROGRAM = 300 * 2**20  # bytes for Python and the libraries, which took 272 MiB on Linux
 # `ulimit -v` also counts addresses that are merely reserved: by the libraries, and by each of the
-# threads that NumPy's and SciPy's BLAS start, one for each core. We saw 723 MiB, and 81 a core.
-RESERVED, RESERVED_PER_CORE = 3 * 2**28, 2**27
+# threads that NumPy's and SciPy's BLAS start. We saw 723 MiB, and 81 a thread.
+RESERVED, RESERVED_PER_THREAD = 832 * 2**20, 96 * 2**20
+MOST_THREADS = 64  # that the wheels' OpenBLAS is built for
 OWN_GROUPS = Path("/proc/self/cgroup")
 GROUPS = Path("/sys/fs/cgroup")
 
@@ -30,7 +31,19 @@ def room() -> int:
 
 def reserved() -> int:
     """The bytes of addresses that the program takes, whether it uses them or not."""
-    return RESERVED + RESERVED_PER_CORE * (os.cpu_count() or 1)
+    return RESERVED + RESERVED_PER_THREAD * _threads()
+
+
+def _threads() -> int:
+    """OpenBLAS starts one for each core that this process may use, unless it is told fewer."""
+    usable = len(os.sched_getaffinity(0)) if sys.platform == "linux" else MOST_THREADS
+    told = (_number(f"{name}_NUM_THREADS") for name in ("OPENBLAS", "GOTO", "OMP"))
+    return min(os.cpu_count() or 1, usable, next(filter(None, told), usable), MOST_THREADS)
+
+
+def _number(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
 
 
 def _of_control_groups() -> Iterator[int]:
@@ -56,13 +69,8 @@ def _of_control_groups() -> Iterator[int]:
 
 def _of_slurm() -> Iterator[int]:
     """Without control groups, SLURM watches a job and kills it beyond these megabytes."""
-
-    def number(name: str) -> int:
-        text = os.environ.get(f"SLURM_{name}", "")
-        return int(text) if text.isdecimal() else 0
-
-    yield number("MEM_PER_NODE") * 2**20
-    yield number("MEM_PER_CPU") * number("CPUS_ON_NODE") * 2**20
+    yield _number("SLURM_MEM_PER_NODE") * 2**20
+    yield _number("SLURM_MEM_PER_CPU") * _number("SLURM_CPUS_ON_NODE") * 2**20
 
 
 def _of_ulimit(kind: str) -> Iterator[int]:

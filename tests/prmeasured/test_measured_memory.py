@@ -1,6 +1,7 @@
 """The stated limit on a pattern's size is true, and what lies beyond it is refused at once."""
 
 import math
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -62,3 +63,20 @@ sys.exit(cli.main("reconstruct in.npz -o out.npz --schedule ER(1) --steps 1 --tr
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert done.returncode == status, done.stderr
     assert (tmp_path / "out.png").exists() if status == 0 else b"1,048,585 pixels" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
+@pytest.mark.parametrize(
+    ("cores", "usable", "told", "threads"),
+    [(64, 64, "", 64), (256, 256, "", 64), (64, 4, "", 4), (64, 64, "1", 1), (2, 2, "16", 2)],
+)
+def test_addresses_are_reserved_only_for_threads_that_start(
+    monkeypatch, cores, usable, told, threads
+):
+    monkeypatch.setattr(os, "cpu_count", lambda: cores)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(usable))
+    monkeypatch.setattr(os, "environ", {"OMP_NUM_THREADS": told})
+    monkeypatch.setattr(memory, "limit", lambda: 8 * 2**30)
+    monkeypatch.setattr(memory, "_of_ulimit", lambda _: [8 * 2**30])
+    assert memory.reserved() == memory.RESERVED + threads * memory.RESERVED_PER_THREAD
+    assert budget.pixel_limit() > 2048**2
