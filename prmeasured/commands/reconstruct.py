@@ -32,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--saturation", metavar="LEVEL", type=float, help="leave out values at or above LEVEL")
     add("--dark", metavar="FILE_OR_LEVEL", help="a background to subtract from each frame")
     add("--flat", metavar="FILE", help="the detector's flat field, to divide each frame by")
+    add(
+        "--roi",
+        metavar="ROW,COLUMN",
+        type=pixel,
+        help="where frames begin in a larger flat, dark or mask",
+    )
     add("--sum", action="store_true", help="add up the frames, which are repeated exposures")
     add("--bin", metavar="N|Z,Y,X", type=sides, help="add up N by N pixels of each frame")
     add("--crop", metavar="N|Z,Y,X", type=sides, help="keep so many pixels around the peak")
@@ -110,6 +116,7 @@ def run(arguments: argparse.Namespace) -> int | None:
         peak=a.peak,
         dark=a.dark,
         flat=a.flat,
+        roi=a.roi,
         sum=a.sum,
         bin=a.bin,
         saturation=a.saturation,

@@ -26,9 +26,7 @@ def read(
             for mask in one.masks:
                 bad = mask.bad(tuple(slice(0, n) for n in mask.shape))
                 pixels = pixels.without(bad, Why.MASKED)
-        loaded = all_at_once(one.name, one.shape, lambda: pixels)
-        loaded.amplitudes = one.amplitudes
-        return loaded
+        return all_at_once(one.name, one.shape, lambda: pixels).like(one)
 
     source = stacked(name, len(paths), frame)
     source.key = request.key

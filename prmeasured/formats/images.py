@@ -1,19 +1,24 @@
-"""TIFF, which tifffile reads with the codecs of imagecodecs, PNG and JPEG."""
+"""TIFF, which tifffile reads with the codecs of imagecodecs, PNG, JPEG and BMP."""
 
-import io
+import re
 import struct
+import zlib
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from prlib.plumbing import checks
 from prlib.problem import Array
 from prmeasured.formats import encodings
 from prmeasured.formats.detectors import below_cutoff
 from prmeasured.formats.source import Picture, Request, Source, all_at_once, stacked
 from prmeasured.pixels import Pixels, Why
+
+Planes = Callable[[int | None], Source]  # a picture's channel i, or with None all of it as grey
+CAN_LOSE = re.compile(r"JPEG|JP2000|WEBP|LERC")  # in tifffile's names of the compressions
+SHRUNK = 0.7  # of the size without loss. An encoder that merely tries harder gains less.
+LARGEST_PROFILE = 2**24  # bytes
 
 
 def _tiff(request: Request) -> Source:
@@ -23,6 +28,9 @@ def _tiff(request: Request) -> Source:
     series, imagej = tiff.series[0], tiff.imagej_metadata or {}
     if len(series.axes.replace("S", "")) > 3:
         raise ValueError(f"{name}: it has shape {series.shape}; give a 2D or 3D array")
+    first: Any = series.keyframe
+    if (space := first.photometric.name) == "SEPARATED" or space.endswith("LAB"):
+        raise ValueError(f"{name}: its colours are in CMYK or Lab, for print; save it in RGB")
     every: Any = tiff.pages
     pages = [i for i, page in enumerate(every) if not page.keyframe.is_reduced]
     # Where the chain of pages breaks off, tifffile goes on with those that it has.
@@ -44,8 +52,7 @@ def _tiff(request: Request) -> Source:
 
         if _has_channels(key, tiff.is_shaped):
             shape = (key.imagelength, key.imagewidth)
-            last = partial(np.moveaxis, source=key.axes.index("S"), destination=-1)
-            return all_at_once(name, shape, lambda: _plane(request, last(load()), channel))
+            return all_at_once(name, shape, lambda: _plane(request, _samples(key, load()), channel))
         source = all_at_once(name, whole.shape, load)
         # ImageJ's colours only display its values, and no others are meant.
         return below_cutoff(source if imagej else _as_seen(request, key, source), key.description)
@@ -54,13 +61,14 @@ def _tiff(request: Request) -> Source:
         frames = partial(frame, channel)
         return stacked(name, len(pages), frames) if len(pages) > 1 else frames(0)
 
-    first: Any = series.keyframe
-    tags = first.tags
+    tags, kind = first.tags, first.dtype.kind
     encoding = encodings.declared(tags.valueof("InterColorProfile"), tags.valueof("ExifTag", {}))
-    white = 2**first.bitspersample - 1 if first.dtype.kind == "u" else 1
-    picture = Picture(white, encoding, lossy=first.compression in (6, 7))  # old and new JPEG
-    rgb = _has_channels(first, tiff.is_shaped) and first.samplesperpixel > 2
-    source = _pictured(request, plane, picture, rgb)
+    scaled = kind == "u" or (kind == "i" and encoding)  # other signed values are counts
+    white = 2 ** (first.bitspersample - (kind == "i")) - 1 if scaled else 1
+    negative = space == "MINISWHITE" and kind == "u" and not imagej
+    picture = Picture(white, encoding, request.counts and _lossy(first), negative)
+    rgb = _has_channels(first, tiff.is_shaped) and space in ("RGB", "YCBCR")
+    source = _pictured(request, plane, picture, rgb, tags.valueof("Orientation"))
     return _calibrated(source, imagej) if request.counts and "cf" in imagej else source
 
 
@@ -84,7 +92,30 @@ def _has_channels(page: Any, from_array: bool) -> bool:
     if page.axes == "SYX" and from_array:
         return False
     coloured = page.photometric.name in ("RGB", "YCBCR")
-    return "S" in page.axes and (coloured or (page.samplesperpixel == 2 and any(page.extrasamples)))
+    return "S" in page.axes and (coloured or page.samplesperpixel == 2 or any(page.extrasamples))
+
+
+def _samples(page: Any, values: Array) -> Array:
+    """A pixel's colours and its opacity, along the last axis. An extra sample of kind 0 is none."""
+    colours = 3 if page.photometric.name in ("RGB", "YCBCR") else 1
+    opacity = [colours + i for i, kind in enumerate(page.extrasamples) if kind][:1]
+    values = np.moveaxis(values, page.axes.index("S"), -1)
+    return values[..., [*range(colours), *opacity]] if page.extrasamples else values
+
+
+def _lossy(page: Any) -> bool:
+    """These codecs can also keep every value, so see how large that would leave the data."""
+    from tifffile import TIFF
+
+    if not CAN_LOSE.search(name := page.compression.name):
+        return False
+    largest, file = np.argmax(page.databytecounts), page.parent.filehandle
+    file.seek(page.dataoffsets[largest])
+    stored = file.read(page.databytecounts[largest])
+    if name.endswith("JPEG") or page.compression not in TIFF.COMPRESSORS:
+        return b"\xff\xc3" not in stored.partition(b"\xff\xda")[0]  # the mark of lossless JPEG
+    whole = TIFF.COMPRESSORS[page.compression](TIFF.DECOMPRESSORS[page.compression](stored))
+    return len(stored) < SHRUNK * len(whole)
 
 
 def _calibrated(source: Source, imagej: dict[str, Any]) -> Source:
@@ -101,67 +132,93 @@ def _calibrated(source: Source, imagej: dict[str, Any]) -> Source:
 
 def _png(request: Request) -> Source:
     import imagecodecs
-    from PIL.PngImagePlugin import PngImageFile
 
     content = request.path.read_bytes()
     if not imagecodecs.png_check(content):
         raise OSError("it is not a PNG")
-    if b"\0\0\0\x08acTL" in content.partition(b"IDAT")[0]:
+    # Pillow would cut colours to 8 bits, and mix up the chunks with remarks of the same name.
+    chunks, start = dict[bytes, bytes](), 8
+    while start + 8 <= len(content) and b"IEND" not in chunks:
+        length, name = struct.unpack_from(">I4s", content, start)
+        chunks.setdefault(name, content[start + 8 : start + 8 + length])
+        start += length + 12
+    if b"acTL" in chunks:
         raise ValueError(f"{request.name}: it is an animation; save its frames in a folder")
-    columns, rows, bits, kind = struct.unpack_from(">IIBB", content, 16)
-    image = cache(lambda: imagecodecs.png_decode(content))  # Pillow would cut colours to 8 bits
+    columns, rows, bits, kind = struct.unpack_from(">IIBB", chunks[b"IHDR"])
+    exif = _exif(chunks.get(b"eXIf", b""))
+    white = 65535 if bits == 16 else 255
+    picture = Picture(white, _png_encoding(chunks, white) or encodings.declared(None, exif))
+    plane = _planes(request, (rows, columns), lambda: imagecodecs.png_decode(content))
+    return _pictured(request, plane, picture, kind in (2, 6), exif.get("Orientation"))
 
-    def plane(i: int | None) -> Source:
-        return all_at_once(request.name, (rows, columns), lambda: _plane(request, image(), i))
 
-    info = PngImageFile(io.BytesIO(content)).info
-    # In the order of precedence that the format's specification gives.
-    encoding = encodings.declared(info.get("icc_profile"), {})
-    if not encoding and "srgb" in info:
-        encoding = encodings.srgb("as the file says")
-    if not encoding and info.get("gamma"):
-        encoding = encodings.power(1 / info["gamma"], "as the file says")
-    encoding = encoding or encodings.declared(None, _exif(info))
-    picture = Picture(65535 if bits == 16 else 255, encoding)
-    return _pictured(request, plane, picture, rgb=kind in (2, 6))
+def _png_encoding(chunks: dict[bytes, bytes], white: int) -> encodings.Encoding | None:
+    """The first that is understood, in the order that the format's specification gives."""
+    if b"cICP" in chunks and (found := encodings.code_points(chunks[b"cICP"], white)):
+        return found
+    packed = chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]
+    if found := encodings.declared(zlib.decompressobj().decompress(packed, LARGEST_PROFILE), {}):
+        return found
+    if b"sRGB" in chunks:
+        return encodings.srgb("as the file says")
+    if inverse := int.from_bytes(chunks.get(b"gAMA", b"")):
+        return encodings.power(100_000 / inverse, "as the file says")
+    return None
 
 
 def _jpeg(request: Request) -> Source:
-    from PIL import ImageOps
     from PIL.JpegImagePlugin import JpegImageFile
 
     file = request.stack.enter_context(JpegImageFile(request.path))
     if file.mode not in ("L", "RGB"):
         raise ValueError(f"{request.name}: it is in {file.mode}, for print; save it in RGB")
-    checks.fits_in_memory(request.name, file.size[::-1])
-    encoding = encodings.declared(file.info.get("icc_profile"), _exif(file.info))
-    image = np.asarray(ImageOps.exif_transpose(file))  # upright, like a mask that is drawn on it
-    if not request.counts:  # compression leaves no black quite black
-        image = image > image.max() / 2
 
-    def plane(i: int | None) -> Source:
-        return all_at_once(request.name, image.shape[:2], lambda: _plane(request, image, i))
+    def load() -> Array:
+        with file:
+            image = np.asarray(file)
+        return image if request.counts else image > image.max() / 2  # no black stays quite black
 
+    exif = _exif(file.info.get("exif", b""))
+    encoding = encodings.declared(file.info.get("icc_profile"), exif)
     picture = Picture(255, encoding or encodings.srgb("as is usual for JPEG"), lossy=True)
-    return _pictured(request, plane, picture, rgb=image.ndim == 3)
+    plane = _planes(request, file.size[::-1], load)
+    return _pictured(request, plane, picture, file.mode == "RGB", exif.get("Orientation"))
 
 
-def _exif(info: dict[Any, Any]) -> dict[str, Any]:
+def _bmp(request: Request) -> Source:
+    from PIL.BmpImagePlugin import BmpImageFile
+
+    file = request.stack.enter_context(BmpImageFile(request.path))
+    header = request.stack.enter_context(request.path.open("rb")).read(74)
+    # Only the longer headers name a colour space, and they spell it backwards.
+    marked = int.from_bytes(header[14:18], "little") >= 108 and header[70:] == b"BGRs"
+    picture = Picture(255, encodings.srgb("as the file says") if marked else None)
+    mode = {"1": "L", "P": "RGB"}.get(file.mode, file.mode)
+    plane = _planes(request, file.size[::-1], lambda: np.asarray(file.convert(mode)))
+    return _pictured(request, plane, picture, file.mode.startswith("RGB"))
+
+
+def _exif(content: bytes) -> dict[str, Any]:
     from PIL import ExifTags, Image
 
     exif = Image.Exif()
-    exif.load(info.get("exif", b""))
-    return {ExifTags.TAGS.get(k, ""): v for k, v in exif.get_ifd(ExifTags.IFD.Exif).items()}
+    exif.load(content)
+    tags = {**exif, **exif.get_ifd(ExifTags.IFD.Exif)}
+    return {ExifTags.TAGS.get(number, ""): value for number, value in tags.items()}
+
+
+def _planes(request: Request, shape: tuple[int, int], load: Callable[[], Array]) -> Planes:
+    image = cache(load)
+    return lambda i: all_at_once(request.name, shape, lambda: _plane(request, image(), i))
 
 
 def _pictured(
-    request: Request, plane: Callable[[int | None], Source], picture: Picture, rgb: bool
+    request: Request, plane: Planes, picture: Picture, rgb: bool, orientation: int | None = None
 ) -> Source:
-    """`plane(i)` is channel i of the picture, and `plane(None)` the picture as one that is grey."""
-    if not request.counts:
-        return plane(None)
-    source = plane(0 if rgb else None)
-    source.picture = picture._replace(channel=plane) if rgb else picture
+    source = plane(0 if rgb and request.counts else None)
+    source.orientation = orientation or 1
+    if request.counts:
+        source.picture = picture._replace(channel=plane) if rgb else picture
     return source
 
 
@@ -172,7 +229,7 @@ def _plane(request: Request, image: Array, channel: int | None = None) -> Pixels
     visible: Any = opacity.all(axis=-1)
     if not request.counts:  # a drawing, in any colour
         return Pixels.of(colours.max(axis=-1) * visible)
-    if channel is None and np.ptp(colours[visible], axis=-1).any():
+    if channel is None and (np.ptp(colours, axis=-1) * visible).any():
         raise ValueError(
             f"{request.name}: its colours come from a palette, which does not give the counts; "
             "save it in grey, or give the detector's own file"
@@ -180,4 +237,5 @@ def _plane(request: Request, image: Array, channel: int | None = None) -> Pixels
     return Pixels.of(colours[..., channel or 0]).without(~visible, Why.GAP)
 
 
-READERS = {".tif": _tiff, ".tiff": _tiff, ".png": _png, ".jpg": _jpeg, ".jpeg": _jpeg}
+READERS = {".tif": _tiff, ".tiff": _tiff, ".png": _png, ".bmp": _bmp}
+READERS |= {".jpg": _jpeg, ".jpeg": _jpeg}

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ from prmeasured.pixels import Box, Pixels, Why
 MOST_MAPPED = 2**26  # bytes at once, as a mapping counts against a limit such as ulimit -v
 # How HDF5 reports a writer's lock on Unix and on Windows, and the flag that it sets in the file.
 STILL_OPEN = re.compile(r"lock file.*(temporarily unavailable|\(\) = 33)|already open for write")
+# The stored axes that each orientation reverses. From 5 on, the rows then become the columns.
+MIRRORED = {2: (-1,), 3: (-2, -1), 4: (-2,), 5: (), 6: (-2,), 7: (-2, -1), 8: (-1,)}
 
 
 class Request(NamedTuple):
@@ -44,6 +46,7 @@ class Picture(NamedTuple):
     white: int
     encoding: Encoding | None = None
     lossy: bool = False
+    negative: bool = False  # 0 stands for white
     channel: "Callable[[int], Source] | None" = None
 
 
@@ -60,6 +63,9 @@ class Source:
     marks_good: bool = False  # a mask that is not 0 at the good pixels
     frames_last: bool = False  # the format's users stack frames along the last axis
     shots: bool = False  # the frames are separate exposures, and not slices of a volume
+    orientation: int = 1  # how a viewer turns the frames, by the numbers of TIFF and Exif
+    factors: bool = False  # a flat field that the detector multiplies by, and so 1 / gain
+    flat_applied: bool = False  # the detector has corrected these frames with its flat field
     masks: "list[Source]" = field(default_factory=list)
     support: "Source | None" = None
     notes: list[Note] = field(default_factory=list)
@@ -109,6 +115,37 @@ class Source:
         self.notes.append(f"{whose}'s calibration is applied: {offset:g} + {gain:g} × value.")
         self.leave_out(_at_ceiling, Why.CEILING)
         return self.convert(lambda values: offset + np.float64(gain) * values)
+
+    def part(self, low: Sequence[int], sides: Shape) -> "Source":
+        """A source of so many pixels, from the pixel `low` on."""
+
+        def fetch(box: Box) -> Pixels:
+            moved = (slice(i + s.start, i + s.stop) for i, s in zip(low, box, strict=True))
+            return self.pixels(tuple(moved))
+
+        return replace(self, stored_shape=sides, fetch=fetch)
+
+    def upright(self, orientation: int) -> "Source":
+        """The frames as a viewer shows a picture that has this orientation."""
+        if orientation not in MIRRORED or len(self.shape) < 2:
+            return self
+        order, mirrored = np.arange(len(self.shape)), MIRRORED[orientation]
+        if orientation > 4:
+            order[-2:] = order[-1], order[-2]
+
+        def fetch(box: Box) -> Pixels:
+            stored = [box[i] for i in order]
+            for i in mirrored:
+                stored[i] = slice(self.shape[i] - stored[i].stop, self.shape[i] - stored[i].start)
+            return self.pixels(tuple(stored)).map(lambda a: np.flip(a, mirrored).transpose(order))
+
+        return replace(self, stored_shape=tuple(self.shape[i] for i in order), fetch=fetch)
+
+    def like(self, other: "Source") -> "Source":
+        """Take over what another source declares of each of its frames."""
+        for name in ("amplitudes", "orientation", "factors", "flat_applied", "picture"):
+            setattr(self, name, getattr(other, name))
+        return self
 
     def _then(self, step: Callable[[Pixels], Pixels]) -> "Source":
         fetch = self.fetch
@@ -223,7 +260,7 @@ def stacked(name: str, count: int, frame: Callable[[int], Source]) -> Source:
     def fetch(box: Box) -> Pixels:
         return joined([part(i, box[1:]) for i in range(count)[box[0]]])
 
-    return Source(name, (count, *first.shape), fetch, amplitudes=first.amplitudes)
+    return Source(name, (count, *first.shape), fetch).like(first)
 
 
 def joined(parts: Sequence[Pixels]) -> Pixels:

@@ -24,6 +24,7 @@ class Camera:
 
     channel: str | None = None
     gamma: float | None = None
+    negatives: bool = True  # whether to believe a file in which 0 stands for white
     notes: list[Note] = field(default_factory=list)
     pictures: dict[str, Picture] = field(default_factory=dict)  # the first for each role
 
@@ -35,43 +36,64 @@ class Camera:
             if not self.channel and role not in self.pictures:
                 self.channel = self._lasers(source, picture)
             source.fetch = picture.channel(CHANNELS.index(self.channel or "red")).fetch
+        if picture.negative and role == "data" and role not in self.pictures:
+            self.negatives = self._is_negative(source)
+        if picture.negative and self.negatives:
+            source.convert(lambda values: picture.white - values)
         self.pictures.setdefault(role, picture)
         if picture.white != 255:  # the tops of wider types are known wherever they come from
             return source
         return source.leave_out(lambda v: v >= 255 - RINGING * picture.lossy, Why.SATURATED)
 
+    def _is_negative(self, source: Source) -> bool:
+        """A pattern is mostly dark. Some scanners store counts, and only ask to show them so."""
+        values = _first_frame(source)
+        if np.median(values) > values.min() / 2 + values.max() / 2:
+            return True
+        saw = "the values are mostly low, as counts are, although 0 is marked as white"
+        self.notes.append(Finding(saw, "they are not inverted", check="not_negative"))
+        return False
+
     def _lasers(self, source: Source, picture: Picture) -> str | None:
         """The channel with the most light, unless all three are the same."""
         assert picture.channel
-        first = (
-            *(slice(0, 1) for _ in source.shape[:-2]),
-            *(slice(0, n) for n in source.shape[-2:]),
-        )
-        planes = np.array(
-            [picture.channel(i).pixels(first).signal.ravel() for i in range(3)], float
-        )
-        if not np.ptp(planes, axis=0).any():
+        planes = np.array([_first_frame(picture.channel(i)) for i in range(3)])
+        if (planes == planes[0]).all():
             return None
-        planes -= np.median(planes, axis=1, keepdims=True)
-        if planes[:, planes.argmax(axis=1)].min() < -FALSE_COLOUR * picture.white:
+        # In the file's own type, as floats would take a gigabyte for a large photograph.
+        levels = np.array([np.quantile(plane, 0.5, method="lower") for plane in planes])[:, None]
+        brightest = planes[:, planes.argmax(axis=1)].astype(float)
+        if (brightest - levels).min() < -FALSE_COLOUR * picture.white:
             raise ValueError(
                 f"{source.name}: it seems to be a plot in false colours, which do not give the "
                 "counts; give the detector's own file, or --channel if it is a photograph"
             )
-        channel = CHANNELS[np.maximum(planes, 0).sum(axis=1).argmax()]
+        channel = CHANNELS[(np.maximum(planes, levels) - levels).sum(axis=1, dtype=float).argmax()]
         saw = f"the picture is in colour, with most light in {channel}"
         self.notes.append(
             Finding(saw, "that channel is read", "--channel picks another", check="channel")
         )
         return channel
 
-    def decoder(self, role: str) -> "Decoder | None":
-        """A given gamma holds for the data, and for a flat that is a picture too."""
-        picture = self.pictures.get(role)
-        white = picture.white if picture else 1
-        if self.gamma is not None and (role == "data" or white > 1):
-            return Decoder(encodings.power(self.gamma, "as given"), white)
-        return Decoder(picture.encoding, white) if picture and picture.encoding else None
+    def decoders(self, roles: list[str]) -> "dict[str, Decoder]":
+        """Each file is decoded as it declares, and on its own scale.
+
+        A given gamma replaces the data's encoding, also in a dark or a flat that shares it.
+        """
+        data, given, found = self.pictures.get("data", Picture(1)), self.gamma is not None, {}
+        ruling = encodings.power(self.gamma, "as given") if self.gamma else data.encoding
+        for role in roles:
+            own = self.pictures.get(role, Picture(1))
+            if own.encoding:
+                shared = own.encoding.matches(data.encoding)
+            else:  # a flat is often made on a computer, and a dark comes from the same camera
+                shared = role != "flat" or (given and own.white > 1)
+            # Where a file has no white of its own, its values are in the other's unit.
+            white = own.white if own.encoding or min(own.white, data.white) > 1 else data.white
+            unit = data.white if data.encoding or data.white > 1 else white
+            if encoding := ruling if shared else own.encoding:
+                found[role] = Decoder(encoding, white, unit, given and shared)
+        return found
 
     def losses(self) -> list[Finding]:
         """What the data's format has cost."""
@@ -82,28 +104,32 @@ class Camera:
             )
             advice = "save 16 bits or raw frames, or --sum many exposures"
             # Grey bytes with no encoding may just as well be low counts, which lose nothing.
-            weight = Weight.WARNING if self.channel or self.decoder("data") else Weight.NOTE
+            coded = self.channel or self.gamma or picture.encoding
+            weight = Weight.WARNING if coded else Weight.NOTE
             found.append(Finding(saw, advice=advice, weight=weight, check="eight_bits"))
         if picture and picture.lossy:
-            saw = "JPEG compression alters the values, and the faint ones most"
-            advice = "save PNG or TIFF from the camera"
+            saw = "lossy compression, such as JPEG, has altered the values, and the faint ones most"
+            advice = "save PNG or plain TIFF from the camera"
             found.append(Finding(saw, advice=advice, weight=Weight.WARNING, check="jpeg"))
         return found
 
 
+def _first_frame(source: Source) -> Array:
+    sides = (*(1 for _ in source.shape[:-2]), *source.shape[-2:])
+    return source.pixels(tuple(slice(0, n) for n in sides)).signal.ravel()
+
+
 @dataclass(frozen=True)
 class Decoder:
-    """From stored values to light, on a scale on which `white` stays what it is."""
+    """From stored values to light, on a scale on which their `white` becomes `unit`."""
 
     encoding: encodings.Encoding
     white: float
-
-    @property
-    def given(self) -> bool:
-        return self.encoding.by == "as given"
+    unit: float
+    given: bool  # by the user, whom no guess may overrule
 
     def __call__(self, values: Array) -> Array:
-        return np.sign(values) * self.white * self.encoding.curve(np.abs(values) / self.white)
+        return np.sign(values) * self.unit * self.encoding.curve(np.abs(values) / self.white)
 
     def stored(self, light: Array) -> Array:
         """The values that stand for so much light."""

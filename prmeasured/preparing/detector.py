@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from prlib.plumbing import checks
 from prlib.problem import Array
 from prmeasured.findings import Finding, Note
 from prmeasured.formats.source import Source
-from prmeasured.pixels import Box, Pixels, Why, Window
+from prmeasured.pixels import Box, Pixel, Pixels, Why, Window
 from prmeasured.preparing import faults
 from prmeasured.preparing.camera import Decoder
 
@@ -31,11 +30,10 @@ class Detector:
     sum: bool = False
     amplitudes: bool = False
     flat: Source | None = None
-    decoder: Decoder | None = None  # of the data and the dark
-    flat_decoder: Decoder | None = None
+    decoders: dict[str, Decoder] = field(default_factory=dict)  # for the data, the dark, the flat
     filters: Array | None = None  # the 2 × 2 gains of a colour sensor's mosaic
     _unit: float = 0  # of amplitudes, whose squares might otherwise overflow
-    _means: dict[tuple, Pixels] = field(default_factory=dict)  # each part is averaged only once
+    _means: dict[tuple, Pixels] = field(default_factory=dict, init=False)  # each is taken once
 
     @cached_property
     def axis(self) -> int:
@@ -70,6 +68,48 @@ class Detector:
     def in_frame(self, each: tuple) -> tuple:
         return each[: self.axis] + each[self.axis + 1 :] if len(each) == 3 else each
 
+    def on_region(self, roi: Pixel) -> "Detector":
+        """The same, with each mask, dark and flat that covers more cut down to the frames."""
+        frame, cut = self.frame_shape, list[Source]()
+
+        def part(image: Source) -> Source:
+            if (axes := self._covers_more(image)) is None:
+                return image
+            low, sides = np.zeros(len(image.shape), int), np.array(image.shape)
+            low[axes], sides[axes] = roi, frame
+            if (low + sides > image.shape).any():
+                raise ValueError(
+                    f"{image.name}: frames of {frame} that begin at {roi} reach beyond its "
+                    f"{image.shape}; check --roi, which is ROW,COLUMN, counted from 0"
+                )
+            cut.append(image)
+            return image.part(low.tolist(), tuple(sides.tolist()))
+
+        dark = part(self.dark) if isinstance(self.dark, Source) else self.dark
+        masks, flat = [part(mask) for mask in self.masks], self.flat and part(self.flat)
+        if any(roi) and not cut:
+            raise ValueError(
+                f"{self.data.name}: no flat, dark or mask covers more than its frames of {frame}; "
+                "give one that does, or leave out --roi"
+            )
+        return replace(self, masks=masks, dark=dark, flat=flat)
+
+    def _covers_more(self, image: Source) -> slice | None:
+        """The axes of the image's frames, if those are larger than the data's."""
+        shape, frame = image.shape, self.frame_shape
+        if len(frame) != 2 or len(shape) < 2 or frame in (shape[:2], shape[-2:]):
+            return None
+        ends = [slice(-2, None), slice(2)][:: -1 if image.frames_last else 1]
+        return next((axes for axes in ends if np.greater_equal(shape[axes], frame).all()), None)
+
+    def _misfit(self, image: Source, role: str, remedy: str) -> ValueError:
+        if self._covers_more(image):
+            remedy = "say with --roi ROW,COLUMN where in it the frames' first pixel lies"
+        return ValueError(
+            f"{image.name}: the {role} has shape {image.shape} but the data have "
+            f"{self.data.shape}; {remedy}"
+        )
+
     def checked(self) -> list[Note]:
         """Refuse what does not fit the data, and say in words what will be done to them."""
         data, dark = self.data, self.dark
@@ -84,8 +124,11 @@ class Detector:
         elif dark is not None:
             notes.append(f"Dark: a level of {dark:g} is subtracted.")
         if self.flat is not None:
-            name, scale = self._named(self.flat), self._usual_gain
-            notes.append(f"Flat field: each frame is divided by {name} over its median, {scale:g}.")
+            how, median = "divided", self._usual_gain
+            if self.flat.factors:
+                how, median = "multiplied", 1 / median
+            name = self._named(self.flat)
+            notes.append(f"Flat field: each frame is {how} by {name} over its median, {median:g}.")
         if self.sum:
             notes.append(f"Exposures added up: {self.exposures}.")
         return notes
@@ -93,10 +136,7 @@ class Detector:
     def _checked_mask(self, mask: Source) -> str:
         data = self.data
         if mask.shape not in (data.shape, self.frame_shape):
-            raise ValueError(
-                f"{mask.name}: the mask has shape {mask.shape} but the data have {data.shape}; "
-                "give it on the grid of the data, or of one frame"
-            )
+            raise self._misfit(mask, "mask", "give it on the grid of the data, or of one frame")
         if mask.origin and data.origin and mask.origin != data.origin:
             raise ValueError(
                 f"{mask.name}: the mask has its origin in the {mask.origin}, but the data in the "
@@ -119,10 +159,7 @@ class Detector:
             return []
         if len(image.shape) != 3 or self.frame_shape not in (image.shape[1:], image.shape[:2]):
             role = "flat field" if image is self.flat else "dark"
-            raise ValueError(
-                f"{image.name}: the {role} has shape {image.shape} but a frame of the data has "
-                f"{self.frame_shape}; give one or more frames of that size"
-            )
+            raise self._misfit(image, role, f"give one or more frames of {self.frame_shape}")
         return list(range(image.shape[self._stacked_along(image)]))
 
     def _stacked_along(self, image: Source) -> int:
@@ -164,10 +201,6 @@ class Detector:
         """The same, with its exposures not added up."""
         return replace(self, sum=False)
 
-    def but(self, **changes: Any) -> "Detector":
-        """Another detector, which has averaged nothing yet."""
-        return replace(self, **changes, _means={})
-
     def _exposure(self, window: Window, frame: int | None) -> Pixels:
         def whole(box: Box) -> Box:
             one = () if frame is None else (slice(frame, frame + 1),)
@@ -199,8 +232,8 @@ class Detector:
             pixels = pixels._replace(values=pixels.values / self.filters[kinds])
         return pixels
 
-    def _intensities(self, values: Array) -> Array:
-        values = self.decoder(values) if self.decoder else values
+    def _intensities(self, values: Array, role: str = "data") -> Array:
+        values = self.decoders[role](values) if role in self.decoders else values
         if not self.amplitudes or not values.any():
             return values
         self._unit = self._unit or 2.0 ** int(np.frexp(np.abs(values).max())[1] - 1)
@@ -246,9 +279,11 @@ class Detector:
             good = pixels.measured & ~checks.gaps(checks.real(image.name, pixels.values))
             values = np.where(good, pixels.values, 0).astype(float)
             if image is self.dark:
-                values = self._intensities(values)
-            elif self.flat_decoder:
-                values = self.flat_decoder(values)
+                values = self._intensities(values, "dark")
+            elif "flat" in self.decoders:
+                values = self.decoders["flat"](values)
+            elif image.factors:
+                values = 1 / np.where(values > 0, values, np.inf)
             elif image.amplitudes:  # a gain is one of intensities, whatever the data are
                 values = values**2
             total, count = total + values, count + good

@@ -1,7 +1,7 @@
 """Cutting the pattern out of the detector's pixels, about its origin or its peak."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +12,12 @@ from prlib.problem import Array
 from prmeasured import budget
 from prmeasured.findings import Finding, Note
 from prmeasured.pixels import Pixel, Pixels, Reader, Why, Window, size
-from prmeasured.preparing import camera, centring, faults, resampling, smoothness, strays
+from prmeasured.preparing import camera, centring, faults, orders, resampling, smoothness, strays
 from prmeasured.preparing.detector import Detector
 
 FEWEST_BINS = 4  # along an axis
 SEARCHED = 32  # times the pixels that fit in memory: so many are searched for the peak
+SURVEYED = 2**26  # pixels, as in the largest photographs
 COLUMN = 4, 48  # the fewest and the most pixels a side in which frames are compared
 CORE = {1: 257, 2: 257, 3: 33}  # pixels a side about the peak, in which slips are sought
 
@@ -39,6 +40,7 @@ class Cut:
     bins: Shape
     sides: Shape
     told: bool = False
+    grating: orders.Grating | None = None
     shift: tuple[float, ...] | None = None
     support: Array | None = None  # on the final grid
 
@@ -53,15 +55,29 @@ class Cut:
         middle = tuple(n // 2 for n in self.sides)
         return resampling.binned(self.pixels, self.bins).cut(_core(self.sides, middle))
 
+    @property
+    def transformed(self) -> bool:
+        """Whether the file's values were squared or decoded."""
+        return self.detector.amplitudes or "data" in self.detector.decoders
+
     @cached_property
     def gamma(self) -> float:
         """The power that would make the values linear."""
+        # Compression smooths as a gamma does. Only in plain bytes is a gamma the likelier cause.
+        picture = self.detector.data.picture
+        if picture and picture.lossy and (picture.white != 255 or self.transformed):
+            return 1
         return smoothness.gamma(self.core, self.detector.axis)
 
     @cached_property
     def spikes(self) -> tuple[Array, Array]:
         """The hot pixels, and the spikes that may be the peak, from before any was left out."""
-        return faults.hot(self.pixels, self.detector.axis, self.window.index_of(self.centre))
+        hot, central = faults.hot(
+            self.pixels, self.detector.axis, self.window.index_of(self.centre)
+        )
+        if self.grating and central.any():  # then the other orders are as sharp
+            hot[:] = central[:] = False
+        return hot, central
 
 
 def framed(
@@ -84,15 +100,21 @@ def framed(
     if detector.flat is not None and crop and not peak:
         # Where the peak lies between pixels, the gain picks one. With the flat field or without,
         # it should be the same one, or the two results would differ by a tilt of the phase.
-        raw = _brightest(plain := detector.but(flat=None), plain.read)
+        raw = _brightest(plain := replace(detector, flat=None), plain.read)
         top = raw if np.abs(np.subtract(raw, top)).max() <= 1 else top
     if len(top) != len(shape) or np.greater_equal(top, shape).any():
         raise ValueError(f"{name}: it has no pixel {top}; give --peak inside {shape}")
     if better := _corrected(detector, read, top):
         cut, notes = framed(better[0], origin, crop, bin, peak)
         return cut, [better[1], *notes]
-    notes = []
-    if not peak and (other := strays.other_peak(read, shape, top, axis)):
+    notes, grating = [], None
+    corner = (origin or detector.data.origin or ("centre" if any(top) else "corner")) == "corner"
+    # With --peak, only the crop of a long series of exposures has to be read.
+    if len(shape) == 2 and (not peak or math.prod(detector.data.shape) <= SURVEYED):
+        grating = orders.find(read, shape, corner)
+    if grating:
+        top = peak or grating.zero or top
+    elif not peak and (other := strays.other_peak(read, shape, top, axis)):
         saw = f"of two peaks, that at {detector.in_frame(top)} is a stray spot, with no fringes"
         top, read = other
         notes.append(Finding(saw, f"the pattern's is taken, at {top}", check="two_peaks"))
@@ -110,8 +132,15 @@ def framed(
             )
         centre, reason = centring.origin_pixel(shape, origin), ""
     else:
-        origin = origin or ("corner" if centring.wraps(read, shape, top, axis) else "centre")
-        centre, reason = (peak, "") if peak else centring.centre(read, shape, top, origin, axis)
+        corner = corner if grating else centring.wraps(read, shape, top, axis)
+        origin = origin or ("corner" if corner else "centre")
+        if peak:
+            centre, reason = peak, ""
+        elif grating:
+            unclear = "its separate orders show a periodic object, but not which is the zero order"
+            centre, reason = grating.zero, "the zero order" if grating.zero else unclear
+        else:
+            centre, reason = centring.centre(read, shape, top, origin, axis)
         where = f"to {size(np.multiply(sides, bins).tolist())} about pixel {centre}"
         found = Finding(f"cropped {where}, {reason}", advice="--peak moves it", check="centre")
         note = f"Cropped {where}, as given." if peak else found
@@ -123,6 +152,7 @@ def framed(
         pixel = "Z,Y,X"[-2 * len(shape) + 1 :]
         raise ValueError(f"{name}: {reason}; give the centre as --peak {pixel} (brightest: {top})")
     cut = Cut(detector, window, pixels, top, centre, origin, whole is None, bins, sides, told)
+    cut.grating = grating
     return cut, [*notes, note]
 
 
@@ -134,16 +164,19 @@ def _corrected(detector: Detector, read: Reader, top: Pixel) -> tuple[Detector, 
     """A truer model of a camera, if the pixels about the peak call for one."""
     if len(detector.shape) != 2:
         return None
-    window, decoder = _core(detector.shape, top), detector.decoder
+    window, decoder = _core(detector.shape, top), detector.decoders.get("data")
     # Programs mark whatever they save as encoded, even counts. In 8 bits that is hard to tell.
     if decoder and not decoder.given and decoder.white != 255:
-        plain = detector.but(decoder=None, flat_decoder=None)
+        rest = {
+            k: d for k, d in detector.decoders.items() if not d.encoding.matches(decoder.encoding)
+        }
+        plain = replace(detector, decoders=rest)
         if camera.is_linear(plain.read(window), decoder):
             saw = f"the values are linear, although they are marked as {decoder.encoding.name}"
             return plain, Finding(
                 saw, "they are not decoded", "--gamma overrules this", check="linear"
             )
-    if detector.filters is not None:
+    if detector.filters is not None or not any(top):  # no sensor has its origin in the corner
         return None
     pixels = read(window)
     if (gains := camera.mosaic(pixels.without(faults.spikes(pixels, 0), Why.HOT))) is None:
@@ -151,7 +184,7 @@ def _corrected(detector: Detector, read: Reader, top: Pixel) -> tuple[Detector, 
     gains = np.roll(gains, window.low, (0, 1))
     listed = ", ".join(f"{gain:.2g}" for gain in gains.flat)
     saw = f"a colour sensor's mosaic dims the pixels in squares of 2 × 2, by {listed}"
-    return detector.but(filters=gains), Finding(saw, "it is divided out", check="mosaic")
+    return replace(detector, filters=gains), Finding(saw, "it is divided out", check="mosaic")
 
 
 def _grid(

@@ -25,6 +25,20 @@ def summed_scan(cut: Cut) -> Finding | None:
     return Finding(saw, advice="a rocking scan needs no --sum", weight=Weight.WARNING)
 
 
+def separate_orders(cut: Cut) -> Finding | None:
+    if not cut.grating:
+        return None
+    step = cut.grating.step
+    saw = (
+        f"the object is periodic, as its pattern has separate orders {np.hypot(*step):.0f} px apart"
+    )
+    if (2 * np.abs(step) < cut.window.sides).all():
+        advice = "only fringes between them fix their phases, so light just a few periods"
+        return Finding(saw, advice=advice, weight=Weight.WARNING)
+    advice = "one order shows only the outline of the lit area, so widen --crop to take in the rest"
+    return Finding(saw, advice=advice, weight=Weight.ROUGH)
+
+
 def peak_off_origin(cut: Cut) -> Finding | None:
     far = centring.distances(cut.top, cut.centre, cut.detector.shape).max()
     # Beside a beamstop, the brightest pixel says nothing of the peak.
@@ -58,7 +72,7 @@ def central_spike(cut: Cut) -> Finding | None:
 
 def black_patch(cut: Cut) -> Finding | None:
     place = cut.pixels, cut.detector.axis, highest(cut.pixels.signal)
-    if not (size := faults.shadow(*place).sum() or faults.hole(*place)):
+    if cut.grating or not (size := faults.shadow(*place).sum() or faults.hole(*place)):
         return None
     saw = f"a black patch of {size:,} pixels borders the brightest ones"
     return Finding(saw, advice="if it is a beamstop or a gap, mask it", weight=Weight.WARNING)
@@ -82,7 +96,8 @@ def background(cut: Cut) -> Finding | None:
     if cut.gamma != 1 or (level := faults.background(cut.pixels)) is None:
         return None
     stored = cut.detector.as_stored(np.array(level / cut.detector.exposures))
-    stored = cut.detector.decoder.stored(stored) if cut.detector.decoder else stored
+    if decoder := cut.detector.decoders.get("data"):
+        stored = decoder.stored(stored)
     saw = f"the values rest on a background of about {stored:.3g}, which no object can give"
     return Finding(saw, advice="subtract it with --dark", weight=Weight.WARNING)
 
@@ -119,6 +134,7 @@ def _places(cut: Cut, found: Array) -> str:
 
 BEFORE_BINNING = (
     summed_scan,
+    separate_orders,
     hot_pixels,
     lost_frames,
     slips.logarithm,

@@ -20,12 +20,14 @@ from prmeasured import findings
 from prmeasured.findings import Finding, Note, Weight
 from prmeasured.formats import open_source
 from prmeasured.formats.source import Source, in_memory
-from prmeasured.pixels import Why, size
+from prmeasured.pixels import Pixel, Why, Window, size
 from prmeasured.preparing import drawings, framing, inspection, resampling, scale
 from prmeasured.preparing.camera import CHANNELS, Camera
 from prmeasured.preparing.detector import Detector
 
 Input = PathLike | ArrayLike
+COMPARED = 64  # pixels a side, in the middle, by which a dark or a flat is told from the pattern
+FEW_VALUES = 3  # zero and two codes for gaps, which are all that an empty part of both may hold
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,6 +80,7 @@ def load(
     wavelength: str | None = None,
     distance: str | None = None,
     pixel: str | None = None,
+    roi: Sequence[int] | None = None,
 ) -> Pattern:
     """Read a diffraction pattern. Each input is an array, a path, or "path::name of an array".
 
@@ -88,7 +91,8 @@ def load(
     subtracted; each frame is divided by the flat field `flat`; `sum` adds up repeated exposures;
     `bin` adds up that many pixels a side of each frame; and `crop` keeps that many of the resulting
     pixels a side. Both may have a number for each axis. They centre on `peak`, a pixel of the file,
-    which `crop` finds if it is not given.
+    which `crop` finds if it is not given. If a flat, a dark or a mask covers more of the detector
+    than the frames do, `roi` is the row and the column in it of their first pixel.
 
     Of a camera's picture, `channel` is read: "red", "green" or "blue", and by default the laser's.
     Its values are raised to the power `gamma`, or without one decoded as the file declares.
@@ -99,8 +103,9 @@ def load(
     checks.choice("invert_mask", invert_mask, (True, False))
     checks.choice("sum", sum, (True, False))
     crop, bin = _counts("crop", crop, 4), _counts("bin", bin, 1)
-    if peak is not None:
-        peak = tuple(checks.count("peak", i) for i in np.ravel(peak).tolist())
+    peak, roi = _pixel("peak", peak), _pixel("roi", roi)
+    if roi is not None and len(roi) != 2:
+        raise ValueError(f"roi must be a row and a column, not {roi}; write it as in --roi 0,128")
     if saturation is not None:
         saturation = checks.number("saturation", saturation, 0)
     camera = Camera(checks.choice("channel", channel, (None, *CHANNELS)), _gamma(gamma))
@@ -111,15 +116,27 @@ def load(
         masks = source.masks + ([] if mask is None else [opened(mask, "mask")])
         outline = source.support if support is None else opened(support, "support")
         level = _dark(dark, opened)
-        gain = None if flat is None else _flat(opened(flat, "flat"), source)
+        gain = None if flat is None else opened(flat, "flat")
         inputs = source, *masks, outline, level, gain
         sources = [each for each in inputs if isinstance(each, Source)]
         notes = _described(sources)
+        # A drawing is turned by its own tag. A dark and a flat belong to the data's sensor.
+        if isinstance(level, Source):
+            level = _another(level, "dark", source).upright(source.orientation)
+        if gain is not None:
+            gain = _flat(_another(gain, "flat field", source), source, notes)
+        source = source.upright(source.orientation)
         if invert_mask and not masks:
             raise ValueError(f"{source.name}: there is no mask to invert; give one with --mask")
         amplitudes, note = _kind(source, amplitudes)
         detector = Detector(source, masks, invert_mask, level, saturation, sum, amplitudes, gain)
-        detector = detector.but(decoder=camera.decoder("data"), flat_decoder=camera.decoder("flat"))
+        taken = {"data": source, "dark": level, "flat": gain}
+        detector.decoders = camera.decoders([k for k in taken if isinstance(taken[k], Source)])
+        if roi is not None:
+            detector = detector.on_region(roi)
+            notes.append(
+                f"The frames begin at pixel {roi} of whatever covers more of the detector."
+            )
         notes += [note, *camera.notes, *detector.checked()]
         if setup["pixel"] and len(detector.shape) == 3:
             raise ValueError(
@@ -129,11 +146,10 @@ def load(
         origin = "centre" if origin == "center" else origin
         cut, framed = framing.framed(detector, origin, crop, bin, peak)
         detector = cut.detector
-        if decoder := detector.decoder:
-            notes.append(
-                f"The values are decoded from {decoder.encoding.name}, {decoder.encoding.by}."
-            )
-        notes += [*framed, *findings.run(inspection.BEFORE_BINNING, cut), *camera.losses()]
+        for role, each in detector.decoders.items():
+            what = "values are" if role == "data" else f"{role} is"
+            notes.append(f"The {what} decoded from {each.encoding.name}, {each.encoding.by}.")
+        notes += [*framed, *camera.losses(), *findings.run(inspection.BEFORE_BINNING, cut)]
         if max(cut.bins) > 1:
             cut.pixels = resampling.binned(cut.pixels, cut.bins)
             notes.append(f"Binned by {size(cut.bins)}, which gives {size(cut.sides)} pixels.")
@@ -157,9 +173,10 @@ def load(
     settings |= {"peak": cut.centre if cut.cropped else None}
     settings |= {"dark": level.name if isinstance(level, Source) else level}
     settings |= {"flat": gain and gain.name, "channel": camera.channel, "gamma": camera.gamma}
+    decoder = detector.decoders.get("data")
     settings |= {"encoding": decoder and decoder.encoding.name, "shift": cut.shift}
     settings |= {**setup, "object_pixel": step}
-    settings |= {"saturation": saturation, "sum": bool(sum), "bin": bin}
+    settings |= {"saturation": saturation, "sum": bool(sum), "bin": bin, "roi": roi}
     files = tuple(dict.fromkeys(path.resolve() for each in sources for path in each.files))
     why = np.fft.ifftshift(cut.pixels.why)
     values = np.fft.ifftshift(values if amplitudes else np.sqrt(values))
@@ -175,6 +192,10 @@ def _counts(name: str, given: Any, least: int) -> int | checks.Shape | None:
     return None if given is None else checks.count(name, given, least)
 
 
+def _pixel(name: str, given: Any) -> Pixel | None:
+    return None if given is None else tuple(checks.count(name, i) for i in np.ravel(given).tolist())
+
+
 def _gamma(given: float | None) -> float | None:
     if given is not None and not 1 <= checks.number("gamma", given) <= 5:
         raise ValueError(
@@ -186,7 +207,9 @@ def _gamma(given: float | None) -> float | None:
 def _opened(given: Input, role: str, stack: ExitStack, camera: Camera) -> Source:
     if isinstance(given, str | os.PathLike):
         source = open_source(given, role, stack, camera.develop)
-        return drawings.outlined(source, role) if role in ("support", "mask") else source
+        if role in ("support", "mask"):
+            return drawings.outlined(source, role).upright(source.orientation)
+        return source
     source = in_memory(f"the {role} array", np.asarray(given))
     if role == "data" and np.ma.is_masked(given):
         source.masks.append(in_memory("the array's own mask", np.ma.getmaskarray(given)))  # type: ignore[arg-type]
@@ -202,13 +225,30 @@ def _dark(given: Any, opened: Callable[[Input, str], Source]) -> Source | float 
     return None if given is None else opened(given, "dark")
 
 
-def _flat(flat: Source, data: Source) -> Source:
-    if flat.files and (flat.files, flat.key) == (data.files, data.key):
+def _another(image: Source, role: str, data: Source) -> Source:
+    """Refuse the pattern itself, under whatever name or as a copy."""
+    same = bool(image.files) and (image.files[-1:], image.key) == (data.files[-1:], data.key)
+    if image.shape == (shape := data.shape) and not same:
+        middle = Window.about(shape, tuple(n // 2 for n in shape), [COMPARED] * len(shape), False)
+        one, other = (middle.fill(each.pixels).signal for each in (image, data))
+        same = np.unique(one).size > FEW_VALUES and np.array_equal(one, other, equal_nan=True)
+    if same:
         raise ValueError(
-            f"{flat.name}: this is the pattern itself, and no flat field; "
+            f"{image.name}: this is the pattern itself, and no {role}; "
             "give another file, or pick the array, as in FILE::NAME"
         )
-    return flat
+    return image
+
+
+def _flat(flat: Source, data: Source, notes: list[Note]) -> Source | None:
+    """The detector's own flat field is not applied twice. Another may mend what that left."""
+    own = flat.factors or not set(flat.files).isdisjoint(data.files)
+    if data.flat_applied:
+        saw = f"{data.name} declares that its flat field is already applied"
+        did = "it is not applied again" if own else f"{flat.name} is applied on top"
+        advice = "leave out --flat" + ("" if own else ", unless it was measured after that")
+        notes.append(Finding(saw, did, advice, Weight.WARNING, "flat_applied"))
+    return None if data.flat_applied and own else flat.upright(data.orientation)
 
 
 def _described(sources: list[Source]) -> list[Note]:

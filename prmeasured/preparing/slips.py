@@ -30,7 +30,7 @@ def logarithm(cut: Cut) -> Finding | None:
 
 
 def amplitudes(cut: Cut) -> Finding | None:
-    if cut.gamma in (1, math.inf) or cut.detector.amplitudes or cut.detector.decoder:
+    if cut.gamma in (1, math.inf) or cut.transformed:
         return None
     # A root and a camera's gamma are much alike, but a camera gives whole numbers.
     values = cut.core.signal
@@ -47,7 +47,7 @@ def undeclared_gamma(cut: Cut) -> Finding | None:
         return None
     saw = f"the values look encoded with a gamma of about {cut.gamma:g}"
     advice = f"try --gamma {cut.gamma:g}, or --amplitudes if they are such"
-    if cut.detector.amplitudes or cut.detector.decoder:
+    if cut.transformed:
         saw, advice = f"even as decoded, {saw}", "try a higher --gamma, or give raw frames"
     return Finding(saw, advice=advice, weight=Weight.WARNING, about="values")
 
@@ -84,7 +84,7 @@ def _unrelated(pixels: Pixels) -> bool:
 
 def stray_spot(cut: Cut) -> Finding | None:
     axis, origin = cut.detector.axis, cut.window.index_of(cut.centre)
-    if (covered := strays.far_spot(cut.pixels, axis, origin)) is None:
+    if cut.grating or (covered := strays.far_spot(cut.pixels, axis, origin)) is None:
         return None
     place = cut.detector.in_frame(cut.window.place(highest(cut.pixels.signal * covered)))
     saw = f"a stray spot at {place} has no fringes, and nothing like it lies across the pattern"

@@ -29,6 +29,10 @@ def in_bytes(values):
     return np.rint(255 * np.minimum(values, 1)).astype("u1")
 
 
+def in_words(values):
+    return np.rint(65535 * values).astype("u2")
+
+
 def tinted(grey, channel=0):
     return np.roll(np.dstack([grey, grey // 6, grey // 9]), channel, -1)
 
@@ -60,6 +64,12 @@ def profile(points):
 
 
 ICC = {"icc_profile": ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()}
+# The curves of ITU-R BT.709 and BT.2100, from light to values
+BT_709 = np.where(LIGHT < 0.018, 4.5 * LIGHT, 1.099 * LIGHT**0.45 - 0.099)
+PQ = ((0.8359375 + 18.8515625 * LIGHT**0.1593018) / (1 + 18.6875 * LIGHT**0.1593018)) ** 78.84375
+HLG = np.where(
+    LIGHT < 1 / 12, (3 * LIGHT) ** 0.5, 0.178833 * np.log(abs(12 * LIGHT - 0.284669)) + 0.559911
+)
 FINE = {"quality": 100, "subsampling": 0}
 DECLARED = [
     ("a.png", chunk(b"sRGB", b"\0"), srgb(LIGHT)),
@@ -80,6 +90,65 @@ def test_what_a_picture_declares_is_decoded(tmp_path, name, options, encoded):
     pattern = prmeasured.load(tmp_path / name)
     assert error(pattern) < 7  # which is what 8 bits leave
     assert warnings_of(pattern) == ["eight_bits", "jpeg"][: 1 + ("j" in name.lower())]
+
+
+@pytest.mark.parametrize(
+    ("number", "full_range", "encoded"),
+    [
+        (13, 1, srgb(LIGHT)),
+        (8, 1, LIGHT),
+        (5, 1, LIGHT ** (1 / 2.8)),
+        (1, 0, (16 + 219 * BT_709) * 256 / 65535),
+        (16, 1, PQ),
+        (18, 1, HLG),
+        (2, 1, LIGHT**0.5),  # unspecified, so that the profile holds
+    ],
+)
+def test_the_cicp_chunk_ranks_first(tmp_path, number, full_range, encoded):
+    options = chunk(b"cICP", bytes([1, number, 0, full_range])) | profile([512])
+    Image.fromarray(in_words(encoded)).save(tmp_path / "a.png", **options)
+    assert error(prmeasured.load(tmp_path / "a.png")) < 1  # which is what 16 linear bits leave
+
+
+def test_a_signed_tiff_has_its_own_white(tmp_path):
+    tag = (34675, 7, len(ICC["icc_profile"]), ICC["icc_profile"], True)
+    tifffile.imwrite(tmp_path / "a.tif", np.rint(32767 * srgb(LIGHT)).astype("i2"), extratags=[tag])
+    assert error(prmeasured.load(tmp_path / "a.tif")) < 0.3
+
+
+def test_a_bmp_that_names_its_colour_space(tmp_path):
+    rows = np.repeat(in_bytes(srgb(LIGHT))[::-1, :80], 3, axis=1).tobytes()
+    header = struct.pack("<2sI4xIIiiHH40x4s48x", b"BM", 0, 122, 108, 80, 72, 1, 24, b"BGRs")
+    (tmp_path / "a.bmp").write_bytes(header + rows)
+    assert error(prmeasured.load(tmp_path / "a.bmp"), LIGHT[:, :80]) < 7
+
+
+def test_a_flat_is_decoded_as_it_declares_and_shares_a_gamma_with_its_like(tmp_path):
+    gain = np.random.default_rng(0).uniform(0.6, 0.9, LIGHT.shape)
+    data, flat = tmp_path / "a.png", tmp_path / "b.png"
+    linear = chunk(b"gAMA", struct.pack(">I", 100_000))
+    for ours, its, power in [({}, linear, 1), ({}, {}, 1 / 3), (ICC, chunk(b"sRGB", b"\0"), 1 / 3)]:
+        Image.fromarray(in_words((LIGHT * gain) ** (1 / 3))).save(data, **ours)
+        Image.fromarray(in_words(gain**power)).save(flat, **its)
+        assert error(prmeasured.load(data, flat=flat, gamma=3)) < 0.1
+
+
+def test_a_dark_is_decoded_on_its_own_scale(tmp_path):
+    data, dark = tmp_path / "a.png", tmp_path / "b.png"
+    level = ((40 / 255 + 0.055) / 1.055) ** 2.4
+    Image.fromarray(in_words(srgb(LIGHT + level))).save(data, **ICC)
+    linear = chunk(b"gAMA", struct.pack(">I", 100_000))
+    for value, options in [(np.uint8(40), ICC), (np.uint8(40), {}), (in_words(level), linear)]:
+        Image.fromarray(np.full(LIGHT.shape, value)).save(dark, **options)
+        assert error(prmeasured.load(data, dark=dark)) < 1
+
+
+def test_a_large_jpeg_is_cropped_like_any_other_picture(tmp_path, monkeypatch):
+    Image.fromarray(tinted(in_bytes(srgb(LIGHT)))).save(path := tmp_path / "a.jpg", **FINE)
+    expected = prmeasured.load(path, crop=32).amplitudes
+    monkeypatch.setattr("prlib.plumbing.checks.pixel_limit", lambda: LIGHT.size // 2)
+    assert "--crop" in refusal(path)
+    assert np.array_equal(prmeasured.load(path, crop=32).amplitudes, expected)
 
 
 def test_a_given_gamma_overrules_the_file(tmp_path):

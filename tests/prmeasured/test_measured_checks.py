@@ -19,6 +19,7 @@ from prmeasured.solving.consensus import Standing
 STOP = np.hypot(*(np.indices(FRAME.shape).T - (24, 28)).T) < 3
 FAULTY = {
     "summed_scan": (SCAN, {"sum": True}),
+    "separate_orders": (intensities(np.pad(np.tile([1, 1, 0, 0, 0, 0], (20, 8)), 24)), {}),
     "peak_off_origin": (np.roll(FRAME, 3, 0), {}),
     "hot_pixels": (changed(FRAME, np.s_[3, 4], 10**6), {}),
     "central_spike": (changed(FRAME, np.s_[24, 28], 10**7), {}),

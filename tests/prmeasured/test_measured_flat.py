@@ -4,11 +4,12 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from measuring import FRAME, SCAN, changed, holds, marked, refusal
+from measuring import FRAME, SCAN, block, changed, holds, marked, refusal
 from scipy.io import savemat
 from test_measured_formats import IMAGES, written
 
 import prmeasured
+from prlib import cli
 from prmeasured.pixels import Why, tally
 
 
@@ -18,6 +19,7 @@ def uneven(shape):
 
 
 GAIN, SCAN_GAIN = uneven(FRAME.shape), uneven(SCAN.shape[1:])
+FACTORS = "entry/instrument/detector/detectorSpecific/flatfield"
 
 
 @pytest.mark.parametrize("flat", [GAIN, 16_000 * GAIN, np.stack([GAIN - 0.1, GAIN + 0.1])])
@@ -88,3 +90,81 @@ def test_a_flat_in_every_format(tmp_path, name):
     flat = np.rint(10_000 * GAIN).astype("i4")
     pattern = prmeasured.load(FRAME * flat / np.median(flat), flat=written(tmp_path, name, flat))
     assert holds(pattern, FRAME)
+
+
+def eiger(path, counts, applied, field="flatfield_correction_applied"):
+    with h5py.File(path.with_name("frames.h5"), "w") as file:
+        file["entry/data/data"] = counts[None]
+    with h5py.File(path, "w") as file:
+        file["entry/data/data_000001"] = h5py.ExternalLink("frames.h5", "/entry/data/data")
+        file[f"entry/instrument/detector/{field}"] = applied
+        file[FACTORS] = changed(1 / GAIN, (3, 4), 0)
+    return path
+
+
+def test_an_eigers_flat_field_holds_factors(tmp_path):
+    master = eiger(tmp_path / "master.h5", FRAME * GAIN, 0)
+    for flat in (master, f"{master}::{FACTORS}"):
+        pattern = prmeasured.load(master, flat=flat)
+        dead = marked(FRAME.shape, (3, 4))
+        assert holds(pattern, FRAME * np.median(GAIN[~dead]), dead)
+        assert "multiplied by" in repr(pattern)
+
+
+def test_the_pattern_is_never_its_own_flat_or_dark(tmp_path):
+    master = eiger(tmp_path / "master.h5", FRAME, 0)
+    for role in ("flat", "dark"):
+        for image in (f"{master}::entry/data", tmp_path / "frames.h5", FRAME * 1.0):
+            assert "the pattern itself" in refusal(master, **{role: image})
+
+
+@pytest.mark.parametrize("field", ["flatfield_correction_applied", "flatfield_applied"])
+@pytest.mark.parametrize("word", [1, True, "true"])
+def test_a_correction_that_the_file_declares_is_not_repeated(tmp_path, field, word):
+    master = eiger(tmp_path / "master.h5", FRAME, word, field)
+    with pytest.warns(UserWarning, match="already applied; it is not applied again"):
+        assert holds(prmeasured.load(master, flat=master), FRAME)
+    with pytest.warns(UserWarning, match="already applied; the flat array is applied on top"):
+        assert holds(prmeasured.load(master, flat=GAIN), FRAME / GAIN)
+
+
+def whole(image):
+    """On a larger detector, from pixel (5, 40) on."""
+    return np.pad(image, [(0, 0)] * (image.ndim - 2) + [(5, 9), (40, 0)], constant_values=7)
+
+
+@pytest.mark.parametrize(("counts", "gain"), [(FRAME, GAIN), (SCAN, SCAN_GAIN)])
+def test_a_flat_a_dark_and_a_mask_may_cover_more_of_the_detector(counts, gain):
+    dark, bad = 30 * gain[::-1], marked(gain.shape, np.s_[2:4, 7])
+    own = {"flat": gain, "dark": np.stack([dark - 1, dark + 1]), "mask": bad * 1}
+    larger = {name: whole(image) for name, image in own.items()}
+    values = counts * gain + dark
+    assert holds(prmeasured.load(values, **larger, roi=(5, 40)), counts, bad)
+    for name, image in larger.items():
+        assert "--roi ROW,COLUMN" in refusal(values, **{name: image})
+        pattern = prmeasured.load(values, **own | {name: image}, roi=(5, 40), crop=12)
+        assert np.array_equal(
+            pattern.amplitudes, prmeasured.load(values, **own, crop=12).amplitudes
+        )
+        assert pattern.settings["roi"] == (5, 40)
+
+
+@pytest.mark.parametrize(
+    ("flat", "roi", "cause"),
+    [
+        (whole(GAIN), (5, 41), "reach beyond"),
+        (whole(GAIN), (5,), "a row and a column"),
+        (GAIN, (5, 40), "leave out --roi"),
+        (None, (5, 40), "leave out --roi"),
+    ],
+)
+def test_a_region_that_does_not_fit_is_refused(flat, roi, cause):
+    assert cause in refusal(FRAME, flat=flat, roi=roi)
+
+
+def test_the_region_is_a_flag(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("a.npz", data=FRAME * GAIN, flat=whole(GAIN), support=block(FRAME.shape) != 0)
+    flags = "--flat a.npz --roi 5,40 --schedule ER(1) --steps 1 --trials 1 --workers 1"
+    assert cli.main(f"reconstruct a.npz -o r.npz {flags}".split()) == 0
+    assert np.allclose(np.fft.fftshift(np.load("r.npz")["amplitudes"]) ** 2, FRAME)

@@ -13,7 +13,7 @@ import scipy.io
 import scipy.sparse
 import tifffile
 from measuring import FRAME, SCAN, block, changed, holds, marked, refusal
-from PIL import Image
+from PIL import Image, ImageOps, PngImagePlugin
 from test_measured_formats import write_spe
 
 import prmeasured
@@ -39,6 +39,27 @@ def test_a_lossy_tiff_gets_a_warning(tmp_path):
         prmeasured.load(tmp_path / "a.tif")
 
 
+@pytest.mark.parametrize(
+    ("codec", "lossless", "lossy"),
+    [
+        ("jpeg2000", {}, {"level": 40, "reversible": False}),
+        ("jpeg2000", {}, {"level": 50, "reversible": True}),
+        ("jpegxl", {}, {"level": 50}),
+        ("jpegxr", {}, {"level": 0.5}),
+        ("jpeg", {"lossless": True, "bitspersample": 16}, {"bitspersample": 12}),
+    ],
+)
+def test_a_codec_is_blamed_only_for_what_it_lost(tmp_path, codec, lossless, lossy):
+    path, counts = tmp_path / "a.tif", (FRAME // 8).astype("u2")
+    tifffile.imwrite(path, counts, compression=codec, compressionargs=lossless)
+    assert holds(prmeasured.load(path), counts)
+    tifffile.imwrite(path, counts, compression=codec, compressionargs=lossy)
+    with pytest.warns(UserWarning) as caught:
+        prmeasured.load(path)
+    assert "lossy compression" in str(caught[0].message)
+    assert not any("gamma" in str(each.message) for each in caught)
+
+
 def test_a_tiff_with_a_tile_absent_is_refused(tmp_path):
     tiles = [None if i == 5 else np.ones((16, 16), "u2") for i in range(12)]
     tifffile.imwrite(tmp_path / "a.tif", iter(tiles), shape=(48, 64), dtype="u2", tile=(16, 16))
@@ -52,6 +73,64 @@ def test_the_channels_of_a_tiff_are_not_frames(tmp_path):
     with_opacity = np.dstack([grey, np.full_like(grey, 65535)])
     tifffile.imwrite(path, with_opacity, photometric="minisblack", extrasamples=["unassalpha"])
     assert holds(prmeasured.load(path), FRAME)
+
+
+@pytest.mark.parametrize(("photometric", "colours"), [("rgb", 3), ("minisblack", 1)])
+@pytest.mark.parametrize("extras", [["unspecified"], ["unspecified", "unassalpha"]])
+def test_an_unspecified_sample_is_no_opacity(tmp_path, photometric, colours, extras):
+    samples = np.dstack([FRAME] * colours + [0 * FRAME, 65535 * ~GAP][: len(extras)]).astype("u2")
+    tifffile.imwrite(tmp_path / "a.tif", samples, photometric=photometric, extrasamples=extras)
+    assert holds(prmeasured.load(tmp_path / "a.tif"), FRAME, GAP & (len(extras) > 1))
+
+
+def test_a_tiff_for_print_is_refused(tmp_path):
+    Image.fromarray((FRAME // 150).astype("u1")).convert("CMYK").save(tmp_path / "a.tif")
+    assert "save it in RGB" in refusal(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_picture_is_read_as_a_viewer_shows_it(tmp_path, name, orientation):
+    def saved(prefix, values, tag):
+        exif = Image.Exif()
+        exif[0x0112] = tag
+        Image.fromarray(values.astype("u2")).save(tmp_path / f"{prefix}{name}", exif=exif)
+        return tmp_path / f"{prefix}{name}"
+
+    def shown(values):
+        image = Image.fromarray(values.astype("u2"))
+        image.getexif()[0x0112] = orientation
+        return np.asarray(ImageOps.exif_transpose(image))
+
+    dark = np.random.default_rng(0).integers(0, 500, FRAME.shape)
+    data, seen, gap = saved("data", FRAME + dark, orientation), shown(FRAME), shown(GAP) > 0
+    # The dark and the flat belong to the sensor, whatever their own tags say.
+    sensor = {"dark": saved("dark", dark, 6), "flat": saved("flat", ~GAP, 3)}
+    assert holds(prmeasured.load(data, **sensor, origin="centre"), seen, gap)
+    row, column = (n // 2 for n in seen.shape)
+    box = np.s_[row - 14 : row + 16, column - 20 : column + 16]
+    for mask in (gap, saved("mask", GAP, orientation)):
+        pattern = prmeasured.load(
+            data, dark=dark, mask=mask, crop=(30, 36), peak=(row + 1, column - 2)
+        )
+        assert holds(pattern, seen[box], gap[box])
+
+
+@pytest.mark.parametrize("key", ["gamma", "srgb", "icc_profile", "exif"])
+def test_a_remark_in_a_png_declares_nothing(tmp_path, key):
+    remarks = PngImagePlugin.PngInfo()
+    remarks.add_text(key, "2.2")
+    Image.fromarray((FRAME // 150).astype("u1")).save(tmp_path / "a.png", pnginfo=remarks)
+    assert holds(prmeasured.load(tmp_path / "a.png"), FRAME // 150)
+
+
+@pytest.mark.parametrize("mode", ["L", "P", "RGB", "RGBA"])
+def test_a_bmp(tmp_path, mode):
+    Image.fromarray((FRAME // 150).astype("u1")).convert(mode).save(path := tmp_path / "a.bmp")
+    Image.fromarray(GAP).save(tmp_path / "b.bmp")
+    assert holds(prmeasured.load(path, mask=tmp_path / "b.bmp"), FRAME // 150, GAP)
+    path.write_bytes(path.read_bytes()[:-500])
+    assert refusal(path).startswith(str(path))
 
 
 def test_the_calibration_of_imagej(tmp_path):
@@ -95,6 +174,9 @@ def test_a_tiff_in_which_zero_is_white(tmp_path):
         assert np.array_equal(prmeasured.load(FRAME, support=path).support, SUPPORT)
     tifffile.imwrite(path, FRAME.astype("u2"), **white)
     assert holds(prmeasured.load(path), FRAME)
+    tifffile.imwrite(path, 65535 - (FRAME + 9).astype("u2"), **white)
+    tifffile.imwrite(tmp_path / "b.tif", np.full(FRAME.shape, 65535 - 9, "u2"), **white)
+    assert holds(prmeasured.load(path, dark=tmp_path / "b.tif"), FRAME)
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from prmeasured.findings import Finding, Weight
 from prmeasured.formats import choosing
-from prmeasured.formats.choosing import is_calibration, last, rank
+from prmeasured.formats.choosing import USUAL_NAMES, is_calibration, last, rank
 from prmeasured.formats.hdf5.storage import MOST_LINKS
 from prmeasured.formats.hdf5.tree import Tree, opened, word
 from prmeasured.formats.source import Source, joined, some
@@ -20,11 +20,13 @@ PIXEL_MASK = re.compile(r"pixel_mask(_\d+)?")
 PART = re.compile(r"(.*)data_(\d{6})")  # an Eiger's master file links to each of its data files
 EIGER_DATA = re.compile(r"data/data(_\d{6})?$")  # in parts, or as one virtual dataset
 EIGER_CUTOFF = "detectorSpecific/countrate_correction_count_cutoff"  # the most that it reports
+FLAT_APPLIED = ("flatfield_applied", "flatfield_correction_applied")  # NeXus's name, and Eiger's
 
 
 def read(tree: Tree) -> Source:
     request = tree.request
-    parts = _parts(tree) if request.key is None and request.counts else []
+    own = request.role != "data" and any(last(k) in USUAL_NAMES[request.role] for k in tree.arrays)
+    parts = _parts(tree) if request.key is None and request.counts and not own else []
     key = parts[0] if parts else _chosen(tree)
     if parts:
         source = _one_after_another(tree, parts)
@@ -38,6 +40,10 @@ def read(tree: Tree) -> Source:
         source.masks += [tree.source(array) for array in tree.beside(key, "mask")]
         source.support = next(map(tree.source, tree.beside(key, "support")), None)
         describe(tree, key, source)
+    # An Eiger keeps the factors by which it multiplies its counts. NeXus itself names no direction.
+    if request.role == "flat" and last(key) == "flatfield":
+        homes = [each for group in tree.homes(key) for each in (group, group.parent)]
+        source.factors = any("detectorSpecific" in group for group in homes)
     return _corrected(tree, key, source) if request.counts else source
 
 
@@ -159,7 +165,7 @@ def _one_after_another(tree: Tree, keys: list[str]) -> Source:
 
 
 def describe(tree: Tree, key: str, source: Source) -> None:
-    """Add what the detector says of its pixels: its masks, and the range that it can count."""
+    """Add what the detector says of its pixels: its masks, its flat field and its range."""
     groups, raw = tree.homes(key), True
     if not any(_is_detector(group) for group in groups):
         # The frames are kept apart from their detector, which then is the one that fits them.
@@ -175,6 +181,8 @@ def describe(tree: Tree, key: str, source: Source) -> None:
             groups, raw = [eiger], True
     masks = dict.fromkeys(mask for group in groups for mask in _masks(tree, group))
     source.masks += [tree.flags(mask, BAD) for mask in masks]
+    said = [str(word(group.get(name))).lower() for group in groups for name in FLAT_APPLIED]
+    source.flat_applied = bool({"1", "1.0", "true"}.intersection(said))
     for group in groups if raw else ():  # processed values may have any range
         if (most := float(word(group.get("saturation_value")) or 0)) > 0:
             source.leave_out(partial(np.less, most), Why.SATURATED)
