@@ -63,14 +63,14 @@ class Source:
     marks_good: bool = False  # a mask that is not 0 at the good pixels
     frames_last: bool = False  # the format's users stack frames along the last axis
     shots: bool = False  # the frames are separate exposures, and not slices of a volume
-    orientation: int = 1  # how a viewer turns the frames, by the numbers of TIFF and Exif
-    factors: bool = False  # a flat field that the detector multiplies by, and so 1 / gain
-    flat_applied: bool = False  # the detector has corrected these frames with its flat field
     masks: "list[Source]" = field(default_factory=list)
     support: "Source | None" = None
     notes: list[Note] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     picture: Picture | None = None
+    orientation: int = 1  # how a viewer turns the frames, by the numbers of TIFF and Exif
+    factors: bool = False  # a flat field that the detector multiplies by, and so 1 / gain
+    flat_applied: bool = False  # the detector has corrected these frames with its flat field
 
     @property
     def shape(self) -> Shape:
