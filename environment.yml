@@ -9,7 +9,9 @@ dependencies:
   - matplotlib>=3.9
   - numba>=0.61
   - pyfftw>=0.15
+  - ducc0>=0.40
   - joblib>=1.4
+  - cloudpickle>=3.0
   - tqdm>=4.66
   - filelock>=3.30
   - psutil>=5.9

@@ -1,8 +1,6 @@
 """Many reconstructions from random starts, and how often they succeed."""
 
-import os
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,12 +11,13 @@ import numpy as np
 from prlib import metrics
 from prlib.ours import settling
 from prlib.ours.recommended import or_recommended
-from prlib.plumbing import checks, console, fingerprint, parallel
+from prlib.plumbing import checks, console
 from prlib.plumbing.files import PathLike
-from prlib.plumbing.store import Store, Trial, used
+from prlib.plumbing.store import Trial
 from prlib.problem import Array, Problem
 from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver, checked, reconstruct
 from prlib.schedule import Step
+from prlib.storing import stored_or_run
 
 THRESHOLD = 0.05  # degrees: the paper's φ_Converged
 
@@ -202,72 +201,25 @@ def run_trials(
         options["measure_on"] = measure_on
     if finish is not None and measure_on == "iterate":
         raise ValueError('a finish works on the estimate; leave out measure_on="iterate"')
-    stores = open_stores(store, problem, step, options | _finish_settings(problem, finish))
-
-    done = answering([trial for kept in stores for trial in kept.read()], steps)
-    lacking = [k for k in range(trials) if k not in done]
-    job = partial(run_trial, problem, step, steps=steps, finish=finish, **options)
-    label = str(step) if progress else None
-    new = run_and_store(partial(_listed, job), lacking, problem, stores, workers, scheduler, label)
-    done |= {trial.trial: trial for trial in new}
-    return as_study(step, steps, [done[k] for k in range(trials)], used(stores, problem.name))
-
-
-def _finish_settings(problem: Problem, finish: Step | str | None) -> dict[str, str]:
-    """What keeps the trials of each finish apart in a store."""
-    if finish is None:
-        return {}
-    if isinstance(finish, Step) and finish.iterations:
-        return {"finish": fingerprint.settings(problem, finish)["step"]}
+    settings = {"step": step, **options}
     if isinstance(finish, str) and finish == "settle":
-        return {"finish": f"settle(iterations={settling.ITERATIONS})"}
-    raise ValueError(f'finish must be "settle" or a step, as in ER(100), not {finish!r}')
+        settings["finish"] = f"settle(iterations={settling.ITERATIONS})"
+    elif isinstance(finish, Step) and finish.iterations:
+        settings["finish"] = finish
+    elif finish is not None:
+        raise ValueError(f'finish must be "settle" or a step, as in ER(100), not {finish!r}')
+
+    job = partial(_listed, partial(run_trial, problem, step, finish=finish, **options))
+    rows, files = stored_or_run(
+        job, range(trials), steps, partial(answering, steps=steps), problem, settings,
+        store=store, workers=workers, scheduler=scheduler, label=str(step) if progress else None,
+    )  # fmt: skip
+    done = answering(rows, steps)
+    return as_study(step, steps, [done[k] for k in range(trials)], files)
 
 
-def open_stores(
-    store: PathLike | Sequence[PathLike] | None,
-    problem: Problem,
-    step: Step,
-    options: dict[str, Any],
-    kind: Any = Trial,
-) -> list[Store]:
-    """This study's place in each folder. Only the first is written."""
-    if store is None:
-        return []
-    identity = fingerprint.settings(problem, step, **options), fingerprint.sketch(problem)
-    folders = [store] if isinstance(store, str | os.PathLike) else store
-    return [Store(folder, *identity, i == 0, kind) for i, folder in enumerate(folders)]
-
-
-def run_and_store(
-    job: Callable[[int], list[Any]],
-    numbers: Sequence[int],
-    problem: Problem,
-    stores: list[Store],
-    workers: int | None,
-    scheduler: str | None,
-    label: str | None,
-) -> list[Any]:
-    """The rows that `job` gives for these trials, each stored as it comes. No label, no bar."""
-    from prlib.plumbing.progress import progress_bar
-
-    if numbers and workers is None:
-        workers = parallel.affordable_workers(problem.support.size)
-    new = []
-    with (
-        progress_bar(len(numbers), label or "", "trial", label is not None) as bar,
-        closing(parallel.as_finished(job, numbers, workers, scheduler)) as ended,
-    ):
-        for rows in ended:
-            if stores:
-                stores[0].add(rows)
-            new += rows
-            bar.update()
-    return new
-
-
-def _listed(job: Callable[[int], Trial], k: int) -> list[Trial]:
-    return [job(k)]
+def _listed(job: Callable[..., Trial], k: int, steps: int) -> list[Trial]:
+    return [job(k, steps=steps)]
 
 
 def answering(stored: list[Trial], steps: int) -> dict[int, Trial]:

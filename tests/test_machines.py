@@ -7,14 +7,13 @@ import stat
 import subprocess
 import sys
 import tempfile
-import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import prlib
-from prlib import ER, HIO, Adaptive, DifferenceMap, Polish, Polynomial, Rule
+from prlib import ER, HIO, Adaptive, DifferenceMap, Polish, Polynomial
 from prlib.cli import benchmark, main
 from prlib.lab.bench import print_studies
 from prlib.plumbing import store
@@ -156,13 +155,6 @@ def test_a_rule_is_stored_with_numpy_and_prlib_under_dist_packages(tmp_path):
     for package in (np, prlib):
         (folder / package.__name__).symlink_to(Path(package.__file__).parent)
     assert keys_of_own_code(tmp_path, folder) == keys_of_own_code(tmp_path, "site-packages")
-
-
-def test_code_that_cannot_be_stored_is_refused_in_one_line(small, tmp_path):
-    lock = threading.Lock()
-    rule = Rule(1, lambda f, P_S, P_A: lock and f)
-    with pytest.raises(ValueError, match=r"cannot be stored.*without a store"):
-        prlib.run_trials(small, rule, steps=1, trials=1, workers=1, store=tmp_path)
 
 
 def add(folder, k):

@@ -36,6 +36,16 @@ def test_pyfftw_is_left_out_only_where_it_has_no_wheel(system, release, wanted):
     assert pyfftw.marker.evaluate({"sys_platform": system, "platform_release": release}) == wanted
 
 
+@pytest.mark.parametrize(
+    ("system", "with_wheel", "without"),
+    [("linux", "x86_64", "ppc64le"), ("darwin", "arm64", "x86_64"), ("win32", "AMD64", "ARM64")],
+)
+def test_ducc0_is_left_out_only_where_it_has_no_wheel(system, with_wheel, without):
+    (ducc0,) = (r for r in map(Requirement, PROJECT["dependencies"]) if r.name == "ducc0")
+    machines = ({"sys_platform": system, "platform_machine": m} for m in (with_wheel, without))
+    assert [*map(ducc0.marker.evaluate, machines)] == [True, False]
+
+
 def test_every_dependency_is_pinned():
     pins = dict(re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "constraints.txt").read_text(), re.M))
     for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):

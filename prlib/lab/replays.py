@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.fft import fft2, fftfreq
 
 from prlib import metrics
 from prlib.plumbing.files import PathLike
-from prlib.plumbing.store import Replay, used
+from prlib.plumbing.store import Replay
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
-from prlib.trials import THRESHOLD, open_stores, rounded, run_and_store
+from prlib.storing import stored_or_run
+from prlib.trials import THRESHOLD, rounded
 
 # Both were fixed after a look at four failures, and before any was measured.
 FAN = 30  # degrees: waves within a fan this wide run one way. Noise puts about a fifth there.
@@ -62,13 +64,17 @@ def replay(
     scheduler: str | None = None,
 ) -> tuple[list[Replay], list[Path]]:
     """The `last` steps of the trials with these numbers, and the files that store them."""
-    stores = open_stores(store, problem, step, {"seed": seed, "precision": precision}, Replay)
-    known = {row[:2]: row for kept in stores for row in kept.read()}
-    wanted = [(int(k), n) for k in trials for n in range(max(steps - last, 0) + 1, steps + 1)]
-    lacking = sorted({k for k, n in wanted if (k, n) not in known})
-    job = partial(
-        replay_trial, problem, step, steps=steps, last=last, seed=seed, precision=precision
-    )
-    new = run_and_store(job, lacking, problem, stores, workers, scheduler, f"replays of {step}")
-    known |= {row[:2]: row for row in new}
-    return [known[key] for key in wanted], list(used(stores, problem.name))
+    numbers, ends = [int(k) for k in trials], range(max(steps - last, 0) + 1, steps + 1)
+    options: dict[str, Any] = {"seed": seed, "precision": precision}
+
+    def answered(rows: list[Replay]) -> set[int]:
+        known = {row[:2] for row in rows}
+        return {k for k, _ in known if all((k, n) in known for n in ends)}
+
+    rows, files = stored_or_run(
+        partial(replay_trial, problem, step, last=last, **options),
+        sorted({*numbers}), steps, answered, problem, {"step": step, **options},
+        store=store, workers=workers, scheduler=scheduler, label=f"replays of {step}", kind=Replay,
+    )  # fmt: skip
+    known = {row[:2]: row for row in rows}
+    return [known[k, n] for k in numbers for n in ends], list(files)

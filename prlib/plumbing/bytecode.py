@@ -1,58 +1,74 @@
-"""A hash of what a user's own code computes, which changes when that could change.
+"""What can be told of a user's own code by reading it.
 
-`_Unfolding` turns an object into nested lists of plain data: a function into its bytecode and
-all that it refers to, and a library's function into its name alone. The hashes are in released
+`Unfolding` turns an object into nested lists of plain data: a function into its bytecode and
+all that it refers to, and a library's function into its name alone. Their hashes are in released
 stores, so the order and the nesting of those lists must stay as they are.
 """
 
+import dis
 import functools
-import pickle
 import re
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import numpy as np
+
 LATER_FOLDERS = r"(?<=\.)(ours|plumbing|preparing|solving|reporting)\."
+KNOWN = {"prlib", "prmeasured", "numpy", "scipy", *sys.stdlib_module_names}
+# The instructions and the names with which code decides, remembers, or reaches code unread
+DECIDING = re.compile(r"JUMP|FOR_ITER|COMPARE|CONTAINS|IS_OP|EXC|IMPORT|STORE_(?!FAST)")
+DECIDERS = {"min", "max", "minimum", "maximum", "clip", "where", "choice", "integers"}
+DECIDERS |= {"next", "append", "pop", "eval", "exec", "getattr", "globals", "import_module"}
+_Cached = functools.cached_property
 Names = tuple[str, ...]
 Named = FunctionType | ModuleType | type
 
 
-def hashed(step: Any) -> str:
-    import joblib  # slow to import
+class Unfolding:
+    """The `hash` of a thing, and whether its code is a mere `formula`, alike at every iteration.
 
-    try:
-        return joblib.hash(_Unfolding().of(step, ()))
-    except (pickle.PicklingError, TypeError):
-        raise ValueError(
-            f"the trials of {step} cannot be stored, as its code uses something with no lasting "
-            "value, such as an open file or a lock; leave that out, or run without a store"
-        ) from None
+    With `as_released` it stays out of decorated functions, as the keys in older stores did.
+    Below, `mentioned` is the names in the nearest function around: only those of a module count.
+    """
 
-
-class _Unfolding:
-    """`mentioned` is the names in the nearest function around: only those of a module count."""
-
-    def __init__(self) -> None:
+    def __init__(self, thing: Any, as_released: bool = False) -> None:
+        self.as_released, self.formula = as_released, True
         self.seen: set[int] = set()
+        self.hash = _hash(self.of(thing, ()))
 
     def of(self, thing: Any, mentioned: Names) -> Any:
         if isinstance(thing, CodeType):
+            self.formula &= DECIDERS.isdisjoint(thing.co_names)
+            self.formula &= not any(DECIDING.search(i.opname) for i in dis.get_instructions(thing))
             return thing.co_code, thing.co_names, self.each(thing.co_consts, mentioned)
         if (parts := _held_by(thing)) is not None:
             return self.each(parts, mentioned)
         if isinstance(thing, Named):
-            if _from_library(thing) or not self.first_meeting(thing):
-                return _unmoved(getattr(thing, "__module__", None)), _unmoved(thing.__name__)
-            if isinstance(thing, FunctionType):
-                mentioned = _names_in(thing.__code__)
-            return self.each(_definition(thing, mentioned), mentioned)
-        if hasattr(thing, "__dict__") and (_is_step(thing) or not _from_library(type(thing))):
+            if _from_library(thing):
+                self.formula &= _module(thing).partition(".")[0] in KNOWN
+            elif self.first_meeting(thing):
+                if isinstance(thing, FunctionType):
+                    mentioned = _names_in(thing.__code__)
+                return self.each(self.definition(thing, mentioned), mentioned)
+            return _unmoved(getattr(thing, "__module__", None)), _unmoved(thing.__name__)
+        if hasattr(thing, "__dict__") and (is_step(thing) or not _from_library(type(thing))):
             if not self.first_meeting(thing):
                 return None
-            return self.each([type(thing), vars(thing)], mentioned)
+            cached = (k for k in vars(thing) if isinstance(getattr(type(thing), k, 0), _Cached))
+            return self.each([type(thing), _without(vars(thing), {*cached})], mentioned)
+        if hasattr(thing, "__wrapped__") and not self.as_released:  # as by `functools.cache`
+            return self.of(thing.__wrapped__, mentioned)
+        if callable(thing):  # it may hold more code, as `np.vectorize` does
+            self.formula &= isinstance(thing, BuiltinFunctionType | np.ufunc)
+        try:
+            _hash(thing)
+        except Exception:  # it has no lasting value, as a lock or an open file
+            self.formula = False
+            return type(thing).__name__
         return thing  # a number, a text, an array or the like
 
     def each(self, things: Iterable[Any], mentioned: Names) -> list[Any]:
@@ -63,6 +79,34 @@ class _Unfolding:
         new = id(thing) not in self.seen
         self.seen.add(id(thing))
         return new
+
+    def definition(self, thing: Named, mentioned: Names) -> list[Any]:
+        """What a user's function, module or class consists of."""
+        members = vars(thing)
+        if isinstance(thing, FunctionType):
+            used = [thing.__globals__[name] for name in mentioned if name in thing.__globals__]
+            enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
+            parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, enclosed]
+            return parts if self.as_released else [*parts, members]
+        if isinstance(thing, ModuleType):
+            return [members[name] for name in mentioned if name in members]
+        hidden = {name for name in members if name.startswith(("__", "_abc"))} - {"__call__"}
+        return [_without(members, hidden), thing.__bases__]
+
+
+def is_step(thing: Any) -> bool:
+    """Even prlib's own steps are opened, since a `Rule` holds the user's function."""
+    return hasattr(type(thing), "blocks") and hasattr(type(thing), "plan")
+
+
+def _hash(thing: Any) -> str:
+    import joblib  # slow to import
+
+    return joblib.hash(thing)
+
+
+def _without(members: Any, names: set[str]) -> dict[str, Any]:
+    return {name: value for name, value in members.items() if name not in names}
 
 
 def _held_by(thing: Any) -> Iterable[Any] | None:
@@ -78,24 +122,9 @@ def _held_by(thing: Any) -> Iterable[Any] | None:
             return thing.__func__, thing.__self__
         case staticmethod() | classmethod():
             return [thing.__func__]
-        case property():
-            return [thing.fget]
-        case object(py_func=function):  # compiled by Numba
-            return [function]
+        case property(fget=function) | _Cached(func=function) | object(py_func=function):
+            return [function]  # the last is compiled by Numba
     return None
-
-
-def _definition(thing: Named, mentioned: Names) -> list[Any]:
-    """What a user's function, module or class consists of."""
-    if isinstance(thing, FunctionType):
-        used = [thing.__globals__[name] for name in mentioned if name in thing.__globals__]
-        enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, enclosed]
-    members = vars(thing)
-    if isinstance(thing, ModuleType):
-        return [members[name] for name in mentioned if name in members]
-    own = (name for name in members if name == "__call__" or not name.startswith(("__", "_abc")))
-    return [{name: members[name] for name in own}, thing.__bases__]
 
 
 def _names_in(code: CodeType) -> Names:
@@ -104,21 +133,20 @@ def _names_in(code: CodeType) -> Names:
     return sum(inner, code.co_names)
 
 
-def _is_step(thing: Any) -> bool:
-    """Even prlib's own steps are opened, since a `Rule` holds the user's function."""
-    return hasattr(type(thing), "blocks") and hasattr(type(thing), "plan")
-
-
 def _unmoved(name: str | None) -> str | None:
     """A module's name without its folder in prlib, so that moving it orphans no stored trial."""
+    name = name and re.sub(r"^prmeasured\b", "prlib.measured", name)
     return re.sub(LATER_FOLDERS, "", name) if name and name.startswith("prlib.") else name
+
+
+def _module(thing: Named) -> str:
+    return thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
 
 
 def _from_library(thing: Named) -> bool:
     """Whether it belongs to prlib, to Python or to an installed package, and not to the user."""
-    module = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
-    package = module.partition(".")[0]
-    if package == "prlib" or package in sys.stdlib_module_names:
+    module = _module(thing)
+    if module.partition(".")[0] in KNOWN:
         return True
     file = getattr(sys.modules.get(module), "__file__", None)
     return bool(file) and module != "__main__" and _is_installed(file)

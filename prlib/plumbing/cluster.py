@@ -9,11 +9,11 @@ import queue
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import cloudpickle
 import distributed
@@ -23,7 +23,6 @@ from prlib.plumbing.errors import WorkerLostError
 from prlib.plumbing.fingerprint import digest
 from prlib.plumbing.progress import tell
 
-T = TypeVar("T")
 LOOK = 1.0  # seconds between looks at who is in the cluster
 SILENCE = 60  # seconds without an answer, after which a scheduler counts as lost
 LOST = (CancelledError, TimeoutError, distributed.comm.CommClosedError)
@@ -40,9 +39,9 @@ def edition() -> str:
     return f"prlib {prlib.__version__} (code {code})"
 
 
-def as_finished(job: Callable[[int], T], numbers: Sequence[int], address: str) -> Iterator[T]:
-    """Yield `job(k)` for each k, from those workers that have this very prlib."""
-    payload, left = cloudpickle.dumps(job), dict.fromkeys(numbers)
+def as_finished(payload: bytes, numbers: Sequence[int], address: str) -> Iterator[Any]:
+    """Yield the pickled job's result for each number, from workers that have this very prlib."""
+    left = dict.fromkeys(numbers)
     with _connected(address) as client:
         roster = _Roster(client, address)
         roster.look()

@@ -1,7 +1,10 @@
 """Running independent jobs on this machine's cores, or handing them to a Dask cluster."""
 
+import functools
+import io
+import pickle
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from prlib.plumbing import checks, memory
 from prlib.plumbing.errors import WorkerLostError
@@ -35,16 +38,36 @@ def as_finished(
             from prlib.plumbing import cluster
         except ImportError:
             raise ValueError("a scheduler needs Dask; install prlib's `dask` extra") from None
-        yield from cluster.as_finished(job, numbers, scheduler)
+        yield from cluster.as_finished(_pickled(job), numbers, scheduler)
         return
     workers = affordable_workers(0) if workers is None else checks.count("workers", workers, 1)
     if workers == 1:
         yield from map(job, numbers)
     else:
-        yield from _despite_deaths(job, numbers, workers)
+        yield from _despite_deaths(_pickled(job), numbers, workers)
 
 
-def _despite_deaths(job: Callable[[int], T], numbers: Sequence[int], workers: int) -> Iterator[T]:
+def _pickled(job: Callable[[int], Any]) -> bytes:
+    """As by cloudpickle, which by itself loses a cached helper that a notebook has defined."""
+    import cloudpickle
+
+    def by_value(cached: Any) -> Any:
+        if cached.__module__ != "__main__" and "<" not in cached.__qualname__:
+            return cached.__qualname__  # a worker can import it
+        return _cached, (cached.__wrapped__, cached.cache_parameters())
+
+    class Pickler(cloudpickle.Pickler):
+        dispatch_table = cloudpickle.Pickler.dispatch_table | {type(functools.cache(id)): by_value}
+
+    Pickler(file := io.BytesIO()).dump(job)
+    return file.getvalue()
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _despite_deaths(job: bytes, numbers: Sequence[int], workers: int) -> Iterator[Any]:
     """One death may be an accident. More suggest a lack of memory, so each halves the workers."""
     from prlib.plumbing.progress import tell
 
@@ -61,7 +84,7 @@ def _despite_deaths(job: Callable[[int], T], numbers: Sequence[int], workers: in
     yield from _one_by_one(job, list(left))
 
 
-def _one_by_one(job: Callable[[int], T], numbers: Sequence[int]) -> Iterator[T]:
+def _one_by_one(job: bytes, numbers: Sequence[int]) -> Iterator[Any]:
     """Pass over a job that dies even alone, and give up when two in a row do."""
     left, in_a_row = len(numbers), 0
     for k in numbers:
@@ -81,9 +104,7 @@ def _one_by_one(job: Callable[[int], T], numbers: Sequence[int]) -> Iterator[T]:
         )
 
 
-def _in_processes(
-    job: Callable[[int], T], numbers: Sequence[int], workers: int
-) -> Iterator[tuple[int, T]]:
+def _in_processes(job: bytes, numbers: Sequence[int], workers: int) -> Iterator[tuple[int, Any]]:
     import joblib
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
@@ -96,5 +117,5 @@ def _in_processes(
         raise _DeathError from None
 
 
-def _numbered(job: Callable[[int], T], k: int) -> tuple[int, T]:
-    return k, job(k)
+def _numbered(job: bytes, k: int) -> tuple[int, Any]:
+    return k, pickle.loads(job)(k)

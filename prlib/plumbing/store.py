@@ -7,7 +7,6 @@ import re
 import secrets
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -82,6 +81,15 @@ class Store:
         if (marker := self.folder / MARKER).exists():
             _refuse_newer(marker, marker.read_text("utf-8", "replace"))
 
+    def with_code(self, code: str, probe: list[float]) -> "Store":
+        """The same study of a user's step, told apart by its whole code and by what that does."""
+        settings = self.settings | {"code": code}
+        return Store(self.folder, settings, self.sketch + probe, self.writable, self.kind)
+
+    def set_aside(self) -> None:
+        for path in self.paths():
+            _set_aside(path, "stale")
+
     def read(self) -> list[Any]:
         return [trial for _, trials in self._files() for trial in trials]
 
@@ -137,7 +145,9 @@ def files(
         _refuse_newer(path, text)
         body, _, checksum = text.rpartition("# sha256 ")
         if checksum.strip() != digest(body, 64):
-            _set_aside(path, writable)
+            fate = _set_aside(path, "damaged") if writable else "it is ignored"
+            message = f"{path} is damaged: {fate}, and its trials will be recomputed"
+            warnings.warn(message, DamagedStoreWarning, stacklevel=1)
             continue
         header, *rows, _, about = body.splitlines()
         if header == ",".join(kind._fields):
@@ -169,11 +179,10 @@ def _refuse_newer(path: Path, text: str) -> None:
         )
 
 
-def _set_aside(path: Path, writable: bool) -> None:
-    fate = "it is ignored"
-    if writable:
-        with suppress(OSError):
-            aside = path.rename(path.with_name(f"{path.name}.{secrets.token_hex(2)}.damaged"))
-            fate = f"it is set aside as {aside.name}"
-    message = f"{path} is damaged: {fate}, and its trials will be recomputed"
-    warnings.warn(message, DamagedStoreWarning, stacklevel=2)
+def _set_aside(path: Path, why: str) -> str:
+    """Rename the file if that is allowed, and say what became of it."""
+    try:
+        aside = path.rename(path.with_name(f"{path.name}.{secrets.token_hex(2)}.{why}"))
+    except OSError:
+        return "it is ignored"
+    return f"it is set aside as {aside.name}"
