@@ -1,6 +1,6 @@
 """The paper's measures of convergence, in plain NumPy and double precision."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.fft import fftn, ifftn
@@ -32,13 +32,27 @@ def phi(estimate: Array, truth: Array) -> float:
 
 def aligned_phi(estimate: Array, truth: Array) -> float:
     """The least φ over whole-pixel shifts and the twin, which a loose support leaves open."""
+    return min(shifted_phi(estimate, truth))
+
+
+def shifted_phi(estimate: Array, truth: Array) -> tuple[float, float]:
+    """The least φ over whole-pixel shifts: of the estimate, and of its twin."""
     E, F = fftn(np.asarray(estimate, complex)), fftn(np.asarray(truth, complex))
     if not (E.any() and F.any()):
-        return 90.0
+        return 90.0, 90.0
     E, F = (G / np.abs(G).max() for G in (E, F))
-    overlap = max(np.abs(ifftn(G * F)).max() for G in (E, E.conj())) * F.size
-    cosine = overlap / (np.linalg.norm(E) * np.linalg.norm(F))
-    return float(np.degrees(np.arccos(np.minimum(cosine, 1))))
+    overlaps = np.array([np.abs(ifftn(G * F)).max() for G in (E.conj(), E)]) * F.size
+    cosines = overlaps / (np.linalg.norm(E) * np.linalg.norm(F))
+    itself, twin = np.degrees(np.arccos(np.minimum(cosines, 1))).tolist()
+    return itself, twin
+
+
+def fits_elsewhere(phi: Any, epsilon: Any) -> Any:
+    """Whether an estimate fits the data far better than anything at its angle to the truth should.
+
+    A small error of φ radians makes an ε of the order of φ².
+    """
+    return (phi > 1) & (epsilon < 1e-6 * np.radians(phi) ** 2)
 
 
 def epsilon(estimate: Array, problem: Problem) -> float:

@@ -2,15 +2,18 @@
 
 import warnings
 from copy import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import scipy  # which loads scipy.fft only when it is first used
 from numpy.typing import ArrayLike, NDArray
 
+from prlib import slips
 from prlib.plumbing import checks, console
 
 Array = NDArray[Any]
+FLAGS = 16  # a mask holds at most so many different values, as a detector's flags
 
 
 class UniquenessWarning(UserWarning):
@@ -37,6 +40,16 @@ class Problem:
         *,
         constraint: str | None = None,
     ) -> None:
+        if support is None:
+            raise ValueError(
+                "a Problem needs a support; to find one, use the support finder of "
+                "`prlib reconstruct`, which in Python is prmeasured.reconstruct(prmeasured.load(…))"
+            )
+        if missing is not None and _is_picture(checks.array("the mask", missing), support):
+            raise ValueError(
+                "the third argument, `missing`, must mark the unmeasured pixels of the pattern, "
+                "and this looks like the object; give that as Problem(..., truth=f)"
+            )
         self.amplitudes, self.missing = checks.measurements("amplitudes", amplitudes, missing)
         self.shape = self.amplitudes.shape
         self.support = checks.support(support, self.shape)
@@ -47,6 +60,7 @@ class Problem:
         for array in (self.amplitudes, self.missing, self.support, self.truth):
             if array is not None:
                 array.flags.writeable = False
+        self.symmetric = is_inversion_symmetric(self.support)
         for reason in self._ambiguities():
             warnings.warn(f"the answer may not be unique: {reason}", UniquenessWarning, 2)
 
@@ -54,7 +68,9 @@ class Problem:
     def from_object(cls, f: ArrayLike) -> Self:
         """The noise-free problem that `f` poses, with its exact support."""
         f = checks.field("object", f)
-        return cls(np.abs(scipy.fft.fftn(f.astype(complex))), f != 0, truth=f)
+        problem = cls(np.abs(scipy.fft.fftn(f.astype(complex))), f != 0, truth=f)
+        problem._slips = []  # there can be none, so spare the look
+        return problem
 
     def named(self, name: str) -> Self:
         """The same problem, with a name for the index of stored trials."""
@@ -67,6 +83,21 @@ class Problem:
         """σ = N / N_S, all pixels over those in the support (Eq. 2)."""
         return self.support.size / np.count_nonzero(self.support)
 
+    def warn_of_slips(self) -> None:
+        """Warn of amplitudes that seem to be centred, squared or in colour."""
+        for advice in self._slips:
+            warnings.warn(advice, stacklevel=3)
+
+    @cached_property
+    def _slips(self) -> list[str]:
+        A = (self.amplitudes / self.amplitudes.max()).astype(np.float32)
+        if self.truth is not None:  # amplitudes that match it are right, however odd they look
+            modulus = np.abs(scipy.fft.fftn(self.truth / self.amplitudes.max()))
+            if np.sum((modulus - A)[~self.missing] ** 2) < 0.01 * np.sum(A**2):
+                return []
+        found = (check(A, self.support, self.missing) for check in slips.CHECKS)
+        return [advice for advice in found if advice]
+
     def _ambiguities(self) -> list[str]:
         reasons = []
         if sum(n > 1 for n in self.shape) < 2:
@@ -76,10 +107,11 @@ class Problem:
                 f"the oversampling ratio is {self.oversampling:.2f}, "
                 "and below 2 there are fewer equations than unknowns"
             )
-        if is_inversion_symmetric(self.support):
+        if self.symmetric:
             reasons.append(
                 "the support is inversion symmetric, so the twin (the object inverted and "
                 "conjugated) fits as well"
+                + ("" if self.truth is None else ", and counts as solved only with align=True")
             )
         return reasons
 
@@ -90,6 +122,25 @@ class Problem:
             f"Problem({size}, {self.support.sum():,} support pixels, "
             f"σ = {self.oversampling:.3f}, {self.missing.sum():,} unmeasured)"
         )
+
+
+def checked(problem: Problem) -> Problem:
+    """Catch the likeliest slip: an array where its problem belongs."""
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"expected a Problem, not {type(problem).__name__}; "
+            "use Problem(amplitudes, support) or Problem.from_object(f)"
+        )
+    return problem
+
+
+def _is_picture(values: Array, support: ArrayLike) -> bool:
+    """Whether what was given as a mask has shades or phases, or just covers the support."""
+    if values.any() and np.array_equal(values != 0, np.asarray(support) != 0):
+        return True
+    levels = np.unique(values[np.abs(values) > 0]) if values.dtype != bool else np.ones(1)
+    whole = (levels == levels.round()).all()
+    return np.iscomplexobj(values) or len(levels) > (FLAGS if whole else 1)
 
 
 def is_inversion_symmetric(support: Array) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from prlib import metrics
 from prlib.metrics import Measures
 from prlib.ours.recommended import RECOMMENDED, or_recommended
 from prlib.plumbing import checks, console
-from prlib.problem import Array, Problem
+from prlib.problem import Array, Problem, checked
 from prlib.schedule import Plan, Step, Stretch
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ class Solver:
     `keep` says which step is read out: the "last", or the "best", which has the lowest ε.
     Without it the recommended schedule, which is meant for noisy data too, gives its best step,
     and any other its last. `measure_on` says what φ is taken of: the "estimate" P_S P_A f, or
-    the "iterate" f, for which the paper writes Eq. 17. Neither has a say in the search.
+    the "iterate" f, for which the paper writes Eq. 17. With `align`, φ forgives a shift and the
+    twin. None of these has a say in the search.
     """
 
     def __init__(
@@ -45,12 +47,14 @@ class Solver:
         norm: float = 2,
         keep: str | None = None,
         measure_on: str = "estimate",
+        align: bool = False,
     ) -> None:
         for part in seed if isinstance(seed, tuple) else () if seed is None else (seed,):
             checks.count("seed", part)
         self.norm = norm if norm == np.inf else checks.number("norm", norm, 1)
         self.keep = checks.choice("keep", keep, (*KEEPS, None))
         self._on_iterate = checks.choice("measure_on", measure_on, MEASURED_ON) == "iterate"
+        self._align = align
         self.engine = self._built(
             checked(problem), checks.choice("precision", precision, PRECISIONS)
         )
@@ -154,6 +158,8 @@ class Solver:
             return Measures(np.nan, np.nan, np.nan, np.nan)
         scored = self._F if self._on_iterate else self._estimate
         phi = np.nan if self._truth is None else engine.compare(scored, self._truth)[0]
+        if self._align and engine.problem.truth is not None:
+            phi = metrics.aligned_phi(engine.object(scored), engine.problem.truth)
         return Measures(phi, epsilon, chi, delta)
 
 
@@ -161,7 +167,8 @@ class Solver:
 class Run:
     """One reconstruction. The measures hold a value per step; `phi` is None without a truth.
 
-    `kept` is the place in those arrays of the step that gave `estimate`.
+    `kept` is the place in those arrays of the step that gave `estimate`. `note` says if that is
+    the truth's twin or a shifted copy, which φ does not forgive.
     """
 
     step: Step
@@ -173,6 +180,7 @@ class Run:
     chi: Array
     delta: Array
     kept: int = -1
+    note: str = ""
 
     @console.for_printing
     def __repr__(self) -> str:
@@ -181,17 +189,23 @@ class Run:
         end = "diverged" if np.isnan(epsilon) else f"{phi}ε = {epsilon:.1e}"
         if self.kept != -1:
             end += f" at step {(self.kept + 1) * self.steps // len(self.epsilon)}, the best"
-        return f"Run({self.steps} steps of {self.step}: {end})"
+        return f"Run({self.steps} steps of {self.step}: {end}{self.note and '; '}{self.note})"
 
 
-def checked(problem: Problem) -> Problem:
-    """Catch the likeliest slip: an array where its problem belongs."""
-    if not isinstance(problem, Problem):
-        raise ValueError(
-            f"expected a Problem, not {type(problem).__name__}; "
-            "use Problem(amplitudes, support) or Problem.from_object(f)"
-        )
-    return problem
+def _note(problem: Problem, estimate: Array, measures: Measures) -> str:
+    """What to say of an estimate that is much nearer to the truth once it is turned or moved."""
+    likely = problem.symmetric or metrics.fits_elsewhere(measures.phi, measures.epsilon)
+    if problem.truth is None or not (likely and measures.phi > 1):
+        return ""
+    shifted, twin = metrics.shifted_phi(estimate, problem.truth)
+    if min(shifted, twin) > metrics.phi(estimate, problem.truth) / 2:
+        return ""
+    is_twin = twin < shifted - 0.01  # degrees: a symmetric object is its own twin
+    what = "the twin of the truth" if is_twin else "a shifted copy of the truth"
+    note = f"this is {what}, and with align=True it has φ = {min(shifted, twin):.2f}°"
+    if is_twin:
+        warnings.warn(note, stacklevel=3)
+    return note
 
 
 def reconstruct(
@@ -206,16 +220,18 @@ def reconstruct(
     norm: float = 2,
     keep: str | None = None,
     measure_on: str = "estimate",
+    align: bool = False,
 ) -> Run:
     """Run `step` `steps` times, from `start` (an object) or from random phases.
 
     `seed=(s, k)` replays trial k of `run_trials(seed=s)`. `record="iteration"` measures after
     every iteration instead of every step. `norm` is the p of δ. `keep` says which step gives
     the estimate, the "last" or the "best", and `measure_on` whether φ is that of the "estimate"
-    or of the "iterate": see `Solver`.
+    or of the "iterate". With `align`, φ is taken at the best shift of that or of its twin.
     """
     step, steps = or_recommended(step), checks.count("steps", steps, 1)
     checks.choice("record", record, ("step", "iteration"))
+    checked(problem).warn_of_slips()
     solver = Solver(
         problem,
         seed=seed,
@@ -224,13 +240,16 @@ def reconstruct(
         norm=norm,
         keep=keep,
         measure_on=measure_on,
+        align=align,
     )
     history: list[Measures] = []
     for _ in range(steps):
         history += solver.parts(step, step.iterations if record == "step" else 1)
     phi, epsilon, chi, delta = np.array(history).T
     kept = next(i for i in reversed(range(len(history))) if history[i] is solver.measures)
+    estimate = solver.estimate
     return Run(
-        step, steps, solver.estimate, solver.iterate, None if problem.truth is None else phi,
+        step, steps, estimate, solver.iterate, None if problem.truth is None else phi,
         epsilon, chi, delta, kept=-1 if kept == len(history) - 1 else kept,
+        note="" if align else _note(problem, estimate, solver.measures),
     )  # fmt: skip

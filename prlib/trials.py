@@ -1,5 +1,6 @@
 """Many reconstructions from random starts, and how often they succeed."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +15,8 @@ from prlib.ours.recommended import or_recommended
 from prlib.plumbing import checks, console
 from prlib.plumbing.files import PathLike
 from prlib.plumbing.store import Trial
-from prlib.problem import Array, Problem
-from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver, checked, reconstruct
+from prlib.problem import Array, Problem, checked
+from prlib.reconstruction import KEEPS, MEASURED_ON, PRECISIONS, Solver
 from prlib.schedule import Step
 from prlib.storing import stored_or_run
 
@@ -29,7 +30,7 @@ class Study:
     `first_success` is the step of success, counted from 1, or 0 for never. The final measures
     are those of the step where the trial stopped, and NaN if it diverged. With `keep="best"`
     they are those of its best step, and with a `finish` φ and ε are taken after it. `files` are
-    the files of a store that hold these trials.
+    the files of a store that hold these trials. `note` says if failures seem to be twins.
     """
 
     step: Step
@@ -39,6 +40,7 @@ class Study:
     final_epsilon: Array
     final_chi: Array
     files: tuple[Path, ...] = ()
+    note: str = ""
 
     @property
     def trials(self) -> int:
@@ -93,7 +95,7 @@ class Study:
         median = f", median step {self.median_of_all:g}" if self.median_of_all < np.inf else ""
         return (
             f"Study({self.step}: {self.solved}/{self.trials} solved in {self.steps} steps, "
-            f"95% interval {low:.0%} to {high:.0%}{median})"
+            f"95% interval {low:.0%} to {high:.0%}{median}{self.note and '; '}{self.note})"
         )
 
 
@@ -144,7 +146,9 @@ def finished(
     """The estimate after `finish`, which is a step or "settle"."""
     if isinstance(finish, str):
         return settling.settle(problem, estimate)
-    return reconstruct(problem, finish, start=estimate, seed=seed, precision=precision).estimate
+    solver = Solver(problem, seed=seed, start=estimate, precision=precision)
+    solver.step(finish)
+    return solver.estimate
 
 
 def rounded(value: float) -> float:
@@ -215,7 +219,16 @@ def run_trials(
         store=store, workers=workers, scheduler=scheduler, label=str(step) if progress else None,
     )  # fmt: skip
     done = answering(rows, steps)
-    return as_study(step, steps, [done[k] for k in range(trials)], files)
+    columns = zip(*(done[k] for k in range(trials)), strict=True)
+    _, _, first, phi, epsilon, chi = map(np.array, columns)
+    if not first.any():  # so that a sound problem seldom pays for the look
+        problem.warn_of_slips()
+    note, twins = "", np.sum(metrics.fits_elsewhere(phi, epsilon) & (first == 0))
+    if twins and not align and measure_on == "estimate":
+        note = f"{twins} failures fit the data, as a twin or a shifted copy does: try align=True"
+        if problem.symmetric:
+            warnings.warn(note, stacklevel=2)
+    return Study(step, steps, first, phi, epsilon, chi, files, note)
 
 
 def _listed(job: Callable[..., Trial], k: int, steps: int) -> list[Trial]:
@@ -229,8 +242,3 @@ def answering(stored: list[Trial], steps: int) -> dict[int, Trial]:
         for t in stored
         if t.steps == steps or (t.steps < steps and (t.first_success or np.isnan(t.epsilon)))
     }
-
-
-def as_study(step: Step, steps: int, trials: list[Trial], files: tuple[Path, ...] = ()) -> Study:
-    _, _, first_success, phi, epsilon, chi = map(np.array, zip(*trials, strict=True))
-    return Study(step, steps, first_success, phi, epsilon, chi, files)

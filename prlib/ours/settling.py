@@ -19,8 +19,7 @@ from numpy.typing import ArrayLike
 
 from prlib.ours.polish import Polish, Polishing
 from prlib.plumbing import checks
-from prlib.problem import Array, Problem
-from prlib.reconstruction import checked
+from prlib.problem import Array, Problem, checked
 
 if TYPE_CHECKING:
     from prlib.engine import Engine

@@ -105,7 +105,7 @@ def gaps(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind == "b":
         return np.zeros(values.shape, bool)
     if values.dtype.kind in "iu":
-        found = (values == -1) | (values == -2) | np.isin(values, GAP_CODES)
+        found = np.isin(values, GAP_CODES)
         if (limits := np.iinfo(values.dtype)).bits >= 16:
             found |= (values == limits.max) | (values == (limits.min or limits.max))
     else:
@@ -113,6 +113,10 @@ def gaps(values: NDArray[Any]) -> NDArray[Any]:
         # Text and MATLAB files turn counts into floats, and their gap codes along with them.
         found |= np.isin(values, np.array(GAP_CODES).astype(np.result_type(values, "f4")))
     if (values < 0).any():
+        # Among counts, -1 and -2 mark gaps, unless noise runs on through them to -3.
+        rest = values[~found]
+        if (rest % 1 == 0).all() and not np.isin((-1, -2, -3), rest[rest < 0]).all():
+            found |= (values == -1) | (values == -2)
         found |= np.isin(values, _markers(values[~found]))
     return found
 
@@ -121,15 +125,15 @@ def _markers(values: NDArray[Any]) -> NDArray[Any]:
     """The negative values that mark gaps, as against those that background subtraction leaves."""
     levels, counts = np.unique(values[values < 0], return_counts=True)
     coded, whole = np.isin(levels, (-1, -2)), levels == np.round(levels)
-    if not levels.size or (coded.all() and (values == np.round(values)).all()):
+    if not levels.size:
         return levels
-    if np.count_nonzero(~coded) > 1:  # among noise, a marker stands out by its number
+    if np.count_nonzero(~coded) > 1 or np.isin((-1, -2, -3), levels).all():
+        # Among noise, a marker stands out by its number.
         usual = np.maximum(np.r_[1, counts[:-1]], np.r_[counts[1:], 1])
         apart = np.diff(levels, append=0) > 1 if whole.all() else whole
         return levels[apart & (counts > 10 * usual)]
-    if values.dtype.kind in "iu":
-        return levels[levels < -3]
     # Counts less a constant are evenly spaced, and their lowest rung is no marker.
+    values = values.astype(float)
     first = values[values > 0].min(initial=values.max())
     rungs = [*levels, first, values[values > first].min(initial=values.max())]
     if np.allclose(np.diff(rungs), rungs[-1] - rungs[-2], rtol=1e-3, atol=0):

@@ -348,9 +348,10 @@ def test_the_sign_of_the_bytes_in_an_mrc(tmp_path, order):
 @pytest.mark.parametrize("nested", [False, True])
 def test_matlab_stores_whole_doubles_as_integers(tmp_path, nested):
     noisy = FRAME + np.random.default_rng(0).normal(0, 1.5, FRAME.shape).round()
+    noisy.flat[noisy.argmax()] = 2**15 - 1
     arrays, path = {"data": noisy.astype("i2"), "wave": FRAME * (1 + 1j)}, tmp_path / "a.mat"
     scipy.io.savemat(path, {"run": arrays} if nested else arrays)
-    assert prmeasured.load(path).missing.any()  # in true integers, -1 and -2 are gaps
+    assert prmeasured.load(path).missing.any()  # in true integers, the largest is a gap
     as_int16, as_double = (struct.pack("=3I", 6, 8, kind) for kind in (10, 6))
     path.write_bytes(path.read_bytes().replace(as_int16, as_double))
     assert holds(prmeasured.load(path), np.maximum(noisy, 0))
