@@ -61,7 +61,8 @@ def stored_or_run(
         identity = fingerprint.settings(problem, **settings), sketch or fingerprint.sketch(problem)
         stores = [Store(folder, *identity, i == 0, kind) for i, folder in enumerate(folders)]
         own = fingerprint.own_steps(list(settings.values()))
-    doubtful, rows, probe = [], [], []
+    rows: Rows = []
+    doubtful, probe = [], []
     if own:
         code, released = Unfolding(own), stores
         if code.formula and all(isinstance(step, Block) for step in own):
@@ -149,9 +150,10 @@ def _probe(problem: Problem, blocks: list[Block], _: int) -> list[float]:
     In double precision and a few iterations, it stays within the tolerance on another CPU.
     """
     far = Solver(problem, seed=0, precision="double").iterate
+    near = np.asarray(problem.truth) + far / 100
     sketches: list[list[float]] = [[], []]
     try:
-        for sketch, block, start in product(sketches, blocks, (far, problem.truth + far / 100)):
+        for sketch, block, start in product(sketches, blocks, (far, near)):
             solver = Solver(problem, seed=0, start=start, precision="double")
             for _ in range(2):  # even a block of one iteration must see more than its start
                 next(solver.parts(block, 2), None)

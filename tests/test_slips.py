@@ -122,11 +122,11 @@ def test_align_takes_the_phi_of_every_step():
 
 
 @pytest.mark.parametrize(
-    ("noise", "codes"), [(0, [-1, -2]), (0, [-1, -9999]), (1.4, []), (2, []), (2, [-99] * 30)]
+    ("least", "codes"), [(0, [-1, -2]), (0, [-1, -9999]), (-3, []), (-9, []), (-9, [-99] * 30)]
 )
-def test_whole_numbers_have_the_same_gaps_as_integers_and_as_floats(noise, codes):
+def test_whole_numbers_have_the_same_gaps_as_integers_and_as_floats(least, codes):
     A = abs(np.fft.fft2(PICTURE)) / 30
-    A = np.rint(A + np.random.default_rng(0).normal(0, noise, A.shape))
+    A = np.rint(A + np.random.default_rng(0).normal(0, 3, A.shape)).clip(least)
     A[5, : len(codes)] = codes
     for dtype in ("f8", "f4", "i4", "i2"):
         missing = Problem(A.astype(dtype), PICTURE > 0).missing

@@ -11,11 +11,12 @@ from prlib.lab import paper
 from prlib.lab.bench import Bench
 from prlib.lab.verdicts import LEVEL, Claim
 from prlib.plumbing import checks, fingerprint
-from prlib.plumbing.store import Store, Trial, used
+from prlib.plumbing.store import Trial
 from prlib.problem import Array, Problem
 from prlib.reconstruction import Solver
 from prlib.schedule import Step
-from prlib.trials import THRESHOLD, answering, rounded, run_and_store
+from prlib.storing import stored_or_run
+from prlib.trials import THRESHOLD, answering, rounded
 
 OBJECTS, STEPS, TRIALS = 210, 20, 10  # the run that claim 19's rule was written for
 BATCH = 30  # objects that share a file of the store
@@ -31,12 +32,12 @@ def members(objects: int = OBJECTS, size: int = 128) -> list[Problem]:
 
 
 def timed_trial(
-    problems: Sequence[Problem], step: Step, limit: int, seed: int, number: int
+    problems: Sequence[Problem], step: Step, seed: int, number: int, steps: int
 ) -> list[Trial]:
     """As `run_trial`, but counted in iterations, and a success dates from the first good look."""
     start, place = divmod(number, len(problems))
     solver, done, first = Solver(problems[place], seed=(seed, start), keep="last"), 0, 0
-    while done < limit:
+    while done < steps:
         size, end = FINE if done < EARLY else COARSE, done + step.iterations
         for measures in solver.parts(step, size):
             done = min(done + size, end)
@@ -63,24 +64,17 @@ def survey(
     limit, trials = 140 * checks.count("steps", steps, 1), checks.count("trials", trials, 1)
     options = TIMING | ({"seed": seed} if seed else {})
     rows: dict[str, list[list[Trial]]] = {name: [] for name in methods}
-    folders, workers, scheduler = map(bench.where.get, ("store", "workers", "scheduler"))
-    folders = folders if isinstance(folders, list | tuple) else [folders]
     for batch in (problems[i : i + BATCH] for i in range(0, len(problems), BATCH)):
         sketch = np.mean([fingerprint.sketch(problem) for problem in batch], axis=0).tolist()
         supports = fingerprint.digest(np.packbits([p.support for p in batch]).tobytes())
         for name, step in methods.items():
-            settings = fingerprint.settings(batch[0], step, support=supports, **options)
-            stores = [Store(f, settings, sketch, i == 0) for i, f in enumerate(folders)]
             end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
-            done = answering([trial for store in stores for trial in store.read()], end)
-            job, lacking = (
-                partial(timed_trial, batch, step, end, seed),
-                sorted({*numbers} - {*done}),
-            )
-            new = run_and_store(job, lacking, batch[0], stores, workers, scheduler, name)
-            done |= {trial.trial: trial for trial in new}
+            job, answered = partial(timed_trial, batch, step, seed), partial(answering, steps=end)
+            settings = {"step": step, "support": supports, **options}
+            where = bench.where | {"label": name, "sketch": sketch}
+            found, _ = stored_or_run(job, numbers, end, answered, batch[0], settings, **where)
+            done = answered(found)
             rows[name] += [[done[n] for n in numbers[i :: len(batch)]] for i in range(len(batch))]
-            used(stores, batch[0].name)
     return {name: _table(np.array(table), limit) for name, table in rows.items()}
 
 
