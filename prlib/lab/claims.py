@@ -130,12 +130,13 @@ def claim_10(long: Studies) -> Claim:
 def claim_11(long: Studies) -> Claim:
     study = _kind(long, "traditional")[NAMES[0]]
     phi = _failed(study, study.final_phi)
-    evidence = f"after {study.steps:,} steps, {np.sum(phi > 55)}/{phi.size} failures are beyond 55°"
+    far = int(np.sum(phi > 55))
+    evidence = f"after {study.steps:,} steps, {far}/{phi.size} failures are beyond 55°"
     if phi.size:
-        interval = "{:.0%} to {:.0%}".format(*wilson(np.sum(phi > 55), phi.size))
+        interval = "{:.0%} to {:.0%}".format(*wilson(far, phi.size))
         evidence += f" (95% interval {interval}); the nearest is at {phi.min():.1f}°"
     says = "its lasting [130,10] failures are all beyond 55°"
-    most = LONG.share(np.sum(phi > 55), phi.size, _most, study)
+    most = LONG.share(far, phi.size, _most, study)
     return Claim(11, says, [most, LONG.every(list(phi > 55), study)], evidence)
 
 

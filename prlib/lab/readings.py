@@ -35,6 +35,7 @@ class Reading:
     options: Mapping[str, Any] = field(default_factory=dict)
     chi_between_steps: bool = False
     counts_rounds: bool = False  # in claim 9, where 150 rounds of [50,20] are 75 steps
+    most_trials: Mapping[int, int] = field(default_factory=dict)  # by claim, where it stops early
 
 
 BASELINE = Reading("baseline")
@@ -142,7 +143,8 @@ class Replication:
         return [row.stripes for s in studies for row in self.failures(name, s, claims.NEAR)]
 
     def _reruns(self, name: str, step: Step, steps: int) -> int:
-        return 0 if self._number in APART else self.reading.reruns(name, step, steps)
+        count = 0 if self._number in APART else self.reading.reruns(name, step, steps)
+        return min(count, self.reading.most_trials.get(self._number, count))
 
     def _conditions(self, name: str, step: Step, steps: int) -> tuple[Any, dict[str, Any]]:
         if not self._reruns(name, step, steps):
