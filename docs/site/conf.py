@@ -8,6 +8,7 @@ from typing import Any
 import nbformat
 
 import prlib
+from prlib.lab import STORED_TRIALS, animation, paper
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -48,17 +49,35 @@ html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
 
+
+def chapters(*numbers: int) -> list[str]:
+    return [f"notebooks/{p.stem}" for n in numbers for p in ROOT.glob(f"notebooks/{n:02}_*.ipynb")]
+
+
 ARTICLE = ["docs/replication", "docs/notes"]
 MANUAL = ["docs/which-method", "docs/api", "docs/commands"]
 MEASURED = [f"docs/prmeasured/{p}" for p in ("measured-data", "camera", "formats", "contributing")]
 PAGES = {f"docs/{path.stem}" for path in ROOT.glob("docs/*.md")}
 CONTENTS = {
     "The article": [page for page in ARTICLE if page in PAGES],
-    "Notebooks": ["notebooks/*"],
+    "Start here": chapters(0),
+    "I. The paper": chapters(*range(1, 10), 16),
+    "II. Why it works": chapters(15, 14),
+    "III. Where it helps": chapters(18, 11, 10, 12),
+    "Appendix: your own data": chapters(13, 17),
     "Manual": [*MANUAL, *sorted(PAGES - {*ARTICLE, *MANUAL})],
     "Measured data": MEASURED,
     "Reference": ["docs/site/reference", "docs/site/bibliography"],
 }
+
+
+def slider(gif: re.Match[str]) -> str:
+    """The README's GIF as notebook 15's slider. The GIF stays for a browser without scripts."""
+    name = paper.NAMES[1]
+    runners = {"HIO+ER": paper.schedules(0.85, 0)[name], "with O_R": paper.schedules(0.85, 0.5)[name]}
+    film = animation.stored(paper.problems()["object 1"], runners, 6, (0, 0), STORED_TRIALS)
+    script = f"<script>{animation.script(film, list(runners))}</script>"
+    return f"```{{raw}} html\n{script}\n```\n\n<noscript>\n\n{gif[0]}\n\n</noscript>\n"
 
 
 def adapt_page(app: Any, name: str, source: list[str]) -> None:
@@ -69,16 +88,10 @@ def adapt_page(app: Any, name: str, source: list[str]) -> None:
 
     source[0] = re.sub(r"\[([^][]+)\]\(([\w./-]+)\)", unless_folder, source[0])
     if name == root_doc:
+        source[0] = re.sub(r"!\[[^]]*\]\(figures/escape\.gif\)", slider, source[0])
         source[0] += "\n\n## Contents\n"
         for caption, pages in CONTENTS.items():
-            lines = [
-                "```{toctree}",
-                f":caption: {caption}",
-                ":glob:",
-                ":titlesonly:",
-                *pages,
-                "```",
-            ]
+            lines = ["```{toctree}", f':caption: "{caption}"', ":titlesonly:", *pages, "```"]
             source[0] += "\n".join(["", *lines, ""])
 
 
