@@ -12,6 +12,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
+import numpy as np
 import pytest
 
 import prlib
@@ -93,10 +94,6 @@ def visit(site):
     threading.Thread(target=server.serve_forever, daemon=True).start()
     home, trouble = f"http://127.0.0.1:{server.server_port}/", []
 
-    def refuse(route):
-        trouble.append(route.request.url)
-        route.abort()
-
     def open_page(name, width=DESKTOP):
         page.set_viewport_size({"width": width, "height": 900})
         page.goto(home + name)
@@ -104,10 +101,12 @@ def visit(site):
         assert trouble == []
         return page
 
+    # Playwright's own routing would turn off the cache, and so compile MathJax for every page.
     flags = ["--disable-background-networking", "--no-proxy-server"]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with server, playwright.sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=BROWSER, args=flags).new_page()
-        page.route(lambda url: not url.startswith(home), refuse)
+        page.on("request", lambda r: r.url.startswith((home, "data:")) or trouble.append(r.url))
         page.on("pageerror", trouble.append)
         yield open_page
         server.shutdown()
@@ -134,6 +133,61 @@ def test_a_solution_unfolds(visit):
     assert "assert" in code.text_content() and not code.is_visible()
     page.locator("details summary").first.click()
     assert code.is_visible()
+
+
+SLIDERS = ["index.html"] + [
+    f"notebooks/{path.stem}.html"
+    for path in SOURCES
+    if "animation.slider(" in path.read_text("utf-8")
+]
+# The mean level of each picture: the estimate and the memory of HIO+ER, and then those of O_R
+BRIGHTNESS = """canvases => canvases.map(canvas => {
+    const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((_, i) => i % 4 < 3).reduce((a, b) => a + b) / (0.75 * data.length);
+})"""
+
+
+@pytest.mark.parametrize("name", SLIDERS)
+def test_the_slider_shows_er_wipe_the_memory_and_o_r_swell_it(visit, name):
+    page = visit(name, PHONE)
+    slider, pictures = (
+        page.get_by_role("slider", name="Iteration"),
+        page.locator(".prlib-slider canvas"),
+    )
+
+    def shown():
+        text = page.locator(".prlib-slider").inner_text()
+        numbers = re.findall(r"([\d.]+)° off\s+its memory: ([\d.]+)", text)
+        (phi, memory), glow = np.array(numbers, float).T, pictures.evaluate_all(BRIGHTNESS)[1::2]
+        return int(re.search(r"Iteration (\d+)", text)[1]), phi, memory, glow
+
+    page.get_by_text("its memory: ").first.wait_for()
+    opened, _, memory, glow = shown()
+    assert memory[1] > 1.5 * memory[0] > 0 and glow[1] > 1.5 * glow[0] > 20
+    for box in (each.bounding_box() for each in [slider, *pictures.all()]):
+        assert box["x"] >= 0 and box["x"] + box["width"] <= PHONE and box["width"] > 140
+
+    slider.press("Home")
+    for _ in range(4):
+        slider.press("ArrowRight")
+    iteration, _, memory, glow = shown()
+    assert iteration == 50 and min(memory) > 0.1 and min(glow) > 10
+    slider.press("ArrowRight")  # into ER
+    iteration, _, memory, glow = shown()
+    assert iteration == 60 and max(memory) == 0 and max(glow) < 3
+    slider.click(position={"x": slider.bounding_box()["width"] - 2, "y": 16})
+    iteration, phi, _, _ = shown()
+    assert iteration > opened and phi[0] > 30 and phi[1] == 0
+
+
+def test_the_front_page_keeps_the_gif_for_a_browser_without_scripts(site):
+    assert re.search(r"<noscript>\s*<p><img [^>]*escape\.gif", html(site / "index.html"))
+
+
+def test_the_site_and_the_first_notebook_give_one_route(site):
+    contents = html(site / "index.html").partition('id="contents"')[2].partition("</article>")[0]
+    route = re.findall(r"- \[\d\d\]\((\w+)\.ipynb", html(NOTEBOOKS / "00_start_here.ipynb"))
+    assert re.findall(r'href="notebooks/(\w+)\.html"', contents) == ["00_start_here", *route]
 
 
 def test_search_finds_a_notebook(visit):

@@ -56,7 +56,10 @@ def chapters(*numbers: int) -> list[str]:
 
 ARTICLE = ["docs/replication", "docs/notes"]
 MANUAL = ["docs/which-method", "docs/api", "docs/commands"]
-MEASURED = [f"docs/prmeasured/{p}" for p in ("measured-data", "camera", "formats", "contributing")]
+MEASURED = [f"docs/prmeasured/{page}" for page in ("measured-data", "camera", "formats")]
+MEASURED += sorted(
+    {f"docs/prmeasured/{p.stem}" for p in ROOT.glob("docs/prmeasured/*.md")} - {*MEASURED}
+)
 PAGES = {f"docs/{path.stem}" for path in ROOT.glob("docs/*.md")}
 CONTENTS = {
     "The article": [page for page in ARTICLE if page in PAGES],
@@ -74,7 +77,10 @@ CONTENTS = {
 def slider(gif: re.Match[str]) -> str:
     """The README's GIF as notebook 15's slider. The GIF stays for a browser without scripts."""
     name = paper.NAMES[1]
-    runners = {"HIO+ER": paper.schedules(0.85, 0)[name], "with O_R": paper.schedules(0.85, 0.5)[name]}
+    runners = {
+        "HIO+ER": paper.schedules(0.85, 0)[name],
+        "with O_R": paper.schedules(0.85, 0.5)[name],
+    }
     film = animation.stored(paper.problems()["object 1"], runners, 6, (0, 0), STORED_TRIALS)
     script = f"<script>{animation.script(film, list(runners))}</script>"
     return f"```{{raw}} html\n{script}\n```\n\n<noscript>\n\n{gif[0]}\n\n</noscript>\n"

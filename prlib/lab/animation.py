@@ -57,6 +57,8 @@ def _tile(colours: Array) -> Image.Image:
 
 def stored(problem: Problem, runners: dict[str, Step], steps: int, seed: Seed, store: Any) -> Film:
     """The film is kept beside the trials, because a long path differs between processors."""
+    if fingerprint.own_steps(list(runners.values())):  # their settings do not say all that they do
+        return record(problem, runners, steps, seed)
     settings = [fingerprint.settings(problem, step, seed=seed) for step in runners.values()]
     key = fingerprint.digest(json.dumps([settings, steps, f"{sum(fingerprint.sketch(problem)):f}"]))
     folders = store if isinstance(store, list | tuple) else [store]
