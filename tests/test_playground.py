@@ -34,7 +34,7 @@ def test_the_controls_choose_the_schedules():
 def test_a_race_that_diverges_says_so():
     play = Playground(12)
     play.schedule.value, play.kind.value, play.relaxation.value = NO_ER, "fixed", 1.3
-    play.run()
+    play.run(pause=np.inf)
     assert "fixed λ, diverged" in play.status.value and not play.button.disabled
 
 

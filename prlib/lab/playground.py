@@ -28,7 +28,7 @@ State = dict[str, tuple[Array, list[float]]]  # each runner's estimate, and its 
 SIZE = 256  # pixels a side, as in the paper
 NO_ER, OWN = "[140,0], no ER", "your picture"
 PHOTONS = {"no noise": None, "10¹⁰": 1e10, "10⁸": 1e8, "10⁶": 1e6}
-PAUSE = 0.5  # seconds between pictures, since drawing one takes longer than a step
+PAUSE = 0.5  # seconds of computing between pictures, as drawing one takes longer than a step
 DARKEST = 0.01  # of the brightest pixel; at 0, a black patch would count as outside the support
 
 
@@ -149,15 +149,15 @@ class Playground:
         baseline = "pure HIO" if self.schedule.value == NO_ER else "traditional"
         return {baseline: plain, name: Schedule(tuple(blocks))}
 
-    def run(self) -> None:
+    def run(self, pause: float = PAUSE) -> None:
         chosen, steps = self.object.value, self.steps.value
         problem = specimens.measured(self.objects[chosen], PHOTONS[self.photons.value])
         self.button.disabled, self.status.value = True, "Running…"
         try:
             drawn = 0.0
             for state in race(problem, self.runners(), steps, self.seed.value):
-                if time.monotonic() - drawn > PAUSE:
-                    self.image.value, drawn = picture(problem, state, steps), time.monotonic()
+                if time.process_time() - drawn > pause:
+                    self.image.value, drawn = picture(problem, state, steps), time.process_time()
             self.image.value = picture(problem, state, steps)
             ends = (f"{k}, {_standing(phi)} at step {len(phi)}" for k, (_, phi) in state.items())
             self.status.value = f"Finished {chosen}: " + "; ".join(ends)
@@ -175,6 +175,6 @@ def playground(first_steps: int = 20, file: PathLike | None = None) -> None:
         if not Path(file).is_file():
             raise ValueError(f"there is no file {file}; give the path of a PNG or JPEG picture")
         play.add(Path(file).name, Path(file).read_bytes())
-    play.run()
+    play.run(pause=np.inf)  # nobody sees it yet
     still = {"image/png": b64encode(play.image.value).decode(), "text/plain": "<playground>"}
     display(play.view()._repr_mimebundle_() | still, raw=True)
