@@ -55,7 +55,7 @@ def stored_or_run(
 
     `settings` holds the `step`, and all else that must match. Without a `label` there is no bar.
     """
-    run = partial(_run, pixels=problem.support.size, workers=workers, scheduler=scheduler)
+    run = partial(_run, problem.support.size, workers, scheduler, bool(store))
     stores, own = [], []
     if folders := [store] if isinstance(store, str | os.PathLike) else store:
         identity = fingerprint.settings(problem, **settings), sketch or fingerprint.sketch(problem)
@@ -123,20 +123,20 @@ def stored_or_run(
 
 
 def _run(
-    job: Callable[[int], Any],
-    numbers: Sequence[int],
-    label: str | None,
-    *,
     pixels: int,
     workers: int | None,
     scheduler: str | None,
+    stored: bool,
+    job: Callable[[int], Any],
+    numbers: Sequence[int],
+    label: str | None,
 ) -> Generator[Any, None, None]:
     from prlib.plumbing.progress import progress_bar  # slow to import
 
     if numbers and workers is None:
         workers = parallel.affordable_workers(pixels)
     with (
-        progress_bar(len(numbers), label or "", "trial", label is not None) as bar,
+        progress_bar(len(numbers), label or "", "trial", label is not None, stored) as bar,
         closing(parallel.as_finished(job, numbers, workers, scheduler)) as ended,
     ):
         for result in ended:

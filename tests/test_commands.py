@@ -16,7 +16,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from prlib import ER, HIO, Problem, Solver, measured, metrics, reconstruct, specimens
-from prlib.cli import benchmark, cohere, main, runner
+from prlib.cli import benchmark, main, rivals, runner
 from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS
 from prlib.plumbing import store
 
@@ -179,12 +179,33 @@ Bench(store=store, workers=1).run(problem, {{n: ER(n) for n in {}}}, steps=1, tr
     assert rows == [("tiny", "ER(n=1)", "01"), ("tiny", "ER(n=2)", "01 02")]
 
 
+def test_a_published_run_prints_a_line_a_notebook_and_bars_only_for_the_store(
+    tmp_path, monkeypatch, capfd
+):
+    work = """
+import time
+from prlib.plumbing.progress import progress_bar
+with progress_bar(1, "live", "run") as a, progress_bar(1, "kept", "run", stored=True) as b:
+    time.sleep(1.05), a.update(), b.update()
+"""
+    write_notebook(tmp_path / "18_own.ipynb", work)
+    monkeypatch.setattr(runner, "NOTEBOOKS", tmp_path)
+    assert main(["figures", "--notebooks", str(tmp_path), "--out", str(tmp_path)]) == 0
+    out, err = capfd.readouterr()
+    assert re.fullmatch(r"\[1/1] 18_own.ipynb, \d+ s\n", out)
+    assert "kept: 100%" in err and "live" not in err
+
+
 @pytest.mark.parametrize("notebook", runner.select([])[runner.FIRST_BEYOND :], ids=lambda p: p.name)
 def test_a_quick_run_shrinks_every_count_of_the_later_notebooks(notebook):
     names = runner.parameters_of(notebook)
-    counts = {name for name in names if "store" in names and ("trials" in name or "steps" in name)}
+    counts = {
+        name for name in names if "store" in names and re.search("trials|steps|objects", name)
+    }
     reduced = runner._reduced(notebook, names)
-    assert reduced.keys() == counts and all(value <= 3 for value in reduced.values())
+    assert reduced.keys() == counts and all(
+        value <= (10 if "objects" in name else 3) for name, value in reduced.items()
+    )
 
 
 @pytest.mark.parametrize(
@@ -249,16 +270,51 @@ def test_refresh_saves_clean_outputs(tmp_path):
 def test_the_benchmarks_rivals_compute_hio(small):
     start = np.random.default_rng(0).normal(size=small.shape) + 0j
     expected = reconstruct(small, HIO(3), start=start, precision="double").iterate
-    for loop in (benchmark.textbook, benchmark.careful):
+    for loop in (rivals.textbook, rivals.careful):
         np.testing.assert_allclose(
             loop(small.amplitudes, small.support, start, 3), expected, atol=1e-9
         )
-    assert all(benchmark.peak_bytes(call) > 0 for call, _ in benchmark.contenders(small).values())
 
 
-@pytest.mark.parametrize("prepare", [cohere.ours, cohere.theirs])
+def test_the_benchmarks_solvephase_computes_hio(small):
+    pytest.importorskip("solvephase")
+    start, seen = Solver(small, seed=0).iterate, []
+    options = {"schedule": "hio:4", "check_every": 4, "callback": lambda _, f, __: seen.append(f)}
+    rivals.solvephase(small, start, **options)()
+    ours = [reconstruct(small, HIO(n), start=start).estimate for n in (3, 30)]
+    assert metrics.phi(seen[0], ours[0]) < 0.01 < 1 < metrics.phi(seen[0], ours[1])
+
+
+def test_a_race_takes_turns_and_times_the_calls_alone():
+    log = []  # its length is the clock
+
+    def contender(name, ticks):
+        return lambda k: log.append("set-up") or (lambda: log.extend(name * ticks) or k)
+
+    pair = {"a": contender("a", 1), "b": contender("b", 3)}
+    timed = benchmark.race(pair, [(7,), (8,), (9,)], limit=5, clock=lambda: len(log))
+    assert "".join(log) == "set-upaset-upbbb" * 2
+    assert [(list(t), results) for t, results in timed.values()] == [
+        ([1, 1], [7, 8]),
+        ([3, 3], [7, 8]),
+    ]
+    assert benchmark.peak_bytes(lambda: np.ones(10**6)) == pytest.approx(8e6, rel=0.01)
+
+
+def test_the_other_checkout_runs_its_own_engine(small, tmp_path):
+    shutil.copytree(ROOT / "prlib", tmp_path / "prlib")
+    with (tmp_path / "prlib/engine/__init__.py").open("a") as file:
+        file.write("Engine.random_start = lambda *_: 1 / 0\n")
+    with pytest.raises(ZeroDivisionError):
+        benchmark.other_checkout(tmp_path)(small, 2)
+    assert reconstruct(small, HIO(2)).epsilon[0] > 0
+    with pytest.raises(ValueError, match="holds no prlib"):
+        benchmark.other_checkout(tmp_path / "prlib")
+
+
+@pytest.mark.parametrize("prepare", [benchmark.as_cohere, rivals.cohere])
 def test_both_sides_of_the_3d_race_take_one_path_in_single_precision(prepare):
-    if prepare is cohere.theirs:
+    if prepare is rivals.cohere:
         pytest.importorskip("cohere_core")
     # Odd and unequal sides would show a wrong shift, or a wrong order of the axes.
     problem = Problem.from_object(np.pad(specimens.crystal(3, 16), [(0, 1), (0, 2), (3, 0)]))
@@ -272,8 +328,8 @@ def test_both_sides_of_the_3d_race_take_one_path_in_single_precision(prepare):
 def test_cohere_reconstructs_the_benchmarks_crystal(capsys):
     pytest.importorskip("cohere_core")
     assert main(["benchmark", "--cohere", "--quick"]) == 0
-    rows = [line.split()[:3] for line in capsys.readouterr().out.strip().splitlines()[-2:]]
-    assert rows == [["32³", "prlib", "3/3"], ["32³", "cohere", "3/3"]]
+    rows = [line.split()[:2] for line in capsys.readouterr().out.strip().splitlines()[-2:]]
+    assert rows == [["prlib", "3/3"], ["cohere", "3/3"]]
 
 
 def test_without_cohere_the_benchmark_says_how_to_get_it(capsys, monkeypatch):

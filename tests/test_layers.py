@@ -86,6 +86,18 @@ def test_the_reporting_has_no_cycle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
+def test_the_plumbing_imports_nothing_else_of_ours():
+    for module in under("prlib.plumbing"):
+        assert imports(module) <= under("prlib.plumbing"), module
+
+
+def test_algorithms_never_import_what_runs_them():
+    drivers = {"prlib", "prlib.reconstruction", "prlib.storing", "prlib.trials"}
+    plain = ["slips", "problem", "operators", "metrics", "schedule", "algorithms", "ours", "engine"]
+    for module in set().union(*(under(f"prlib.{name}") for name in plain)):
+        assert not imports(module) & drivers, module
+
+
 def test_the_plumbing_has_no_cycle():
     graph = {module: under("prlib.plumbing", imports(module)) for module in under("prlib.plumbing")}
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)

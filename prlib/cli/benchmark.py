@@ -1,98 +1,133 @@
-"""Time and memory of prlib and its rivals, on one core and in one run."""
+"""Time and memory of prlib and its rivals, which take turns in one run."""
 
+import importlib
 import os
 import platform
+import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
+from operator import itemgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
-import scipy.fft
 
-from prlib import objects, specimens
-from prlib.algorithms import HIO, DifferenceMap, Polynomial
-from prlib.cli import cohere, time_to_solution
+import prlib
+from prlib import ER, HIO, DifferenceMap, Polynomial, Problem, Solver, objects, specimens
+from prlib.cli import rivals
+from prlib.lab import paper
 from prlib.lab.bench import print_table
-from prlib.problem import Array, Problem
-from prlib.reconstruction import Solver, reconstruct
-from prlib.trials import run_trials
+from prlib.problem import Array
+from prlib.schedule import Step
+from prlib.trials import THRESHOLD, run_trial
 
-BETA = 0.85
-STEP = 140
-O_R = "prlib HIO+O_R"
-Contender = tuple[Callable[[], Any], int]  # a call, and the iterations that it makes
-OBJECTS: dict[str, Callable[[], Array]] = {
-    "256²": objects.phase_object_1,
-    "1024²": partial(objects.phase_object_1, 1024),
-    "255 × 315": lambda: np.pad(objects.phase_object_1(255), ((0, 0), (0, 60))),
-    "64³": partial(specimens.crystal, 3, 64),
-    "128³": partial(specimens.crystal, 3, 128),
-}
+STEP, STEPS = 140, 50
+# The turns at each size. The last three sizes have sides with large prime factors.
+SIZES = {(256, 256): 9, (1024, 1024): 3, (64, 64, 64): 5, (128, 128, 128): 3}
+SIZES |= {(255, 315): 9, (195, 487): 7, (67, 62, 58): 5}
+OURS = {"the default": prlib.RECOMMENDED, "the paper's": HIO(130, nu=0.5) + ER(10)}
+# Of the algorithms that solvephase offers, these do best in notebooks 10 and 14.
+THEIRS = [("hio", 0.5), ("hio", 0.3), ("hio", 0.85), ("rrr", 0.5)]
+ABSENT = "cohere is left out: run `make benchmark`, or `pip install --no-deps cohere-core==4.5.4`."
+Call = Callable[[], Any]
 
 
-def textbook(A: Array, S: Array, f: Array, n: int) -> Array:
-    """HIO as it is usually first written."""
-    for _ in range(n):
-        g = np.fft.ifftn(A * np.exp(1j * np.angle(np.fft.fftn(f))))
-        f = np.where(S, g, f - BETA * g)
-    return f
+def race(
+    contenders: Mapping[str, Callable[..., Call]],
+    turns: Iterable[tuple[Any, ...]],
+    limit: float = np.inf,
+    clock: Callable[[], float] = time.process_time,
+) -> dict[str, tuple[Array, list[Any]]]:
+    """Each contender's seconds and result at each turn, so that a busy spell slows all alike.
+
+    A contender sets its turn up, and returns the call to time. All stop after `limit` seconds.
+    """
+    seconds: dict[str, list[float]] = {name: [] for name in contenders}
+    results: dict[str, list[Any]] = {name: [] for name in contenders}
+    for turn in turns:
+        for name, prepare in contenders.items():
+            call, began = prepare(*turn), clock()
+            results[name].append(call())
+            seconds[name].append(clock() - began)
+        if sum(map(sum, seconds.values())) > limit:
+            break
+    return {name: (np.array(seconds[name]), results[name]) for name in contenders}
 
 
-def careful(A: Array, S: Array, f: Array, n: int) -> Array:
-    """HIO in complex64 on scipy.fft, in place where it can be, and with no trigonometry."""
-    f = f.copy()
-    for _ in range(n):
-        F = scipy.fft.fftn(f)
-        w = np.abs(F)
-        np.maximum(w, 1e-20, out=w)
-        F *= np.divide(A, w, out=w)
-        g = scipy.fft.ifftn(F, overwrite_x=True)
-        f -= BETA * g
-        np.copyto(f, g, where=S)
-    return f
+def other_checkout(folder: Path) -> Callable[[Problem, int], Any]:
+    """HIO+O_R by the prlib in `folder`. Its modules stand in during each call."""
+    if not (folder / "prlib/__init__.py").is_file():
+        raise ValueError(f"{folder} holds no prlib; give the top folder of another checkout")
+    ours = _unloaded(name for name in [*sys.modules] if name.partition(".")[0] == "prlib")
+    sys.path.insert(0, str(folder.resolve()))
+    other = importlib.import_module("prlib")
+    importlib.import_module("prlib.engine")  # which it would load only when it runs
+    del sys.path[0]
+    theirs = _unloaded(name for name in [*sys.modules] if name.partition(".")[0] == "prlib")
+    sys.modules.update(ours)
+
+    def run(problem: Problem, n: int) -> Any:
+        posed = other.Problem.__new__(other.Problem)
+        vars(posed).update(vars(problem))  # posing it anew would be timed
+        ours = _unloaded(theirs.keys() & sys.modules.keys())
+        sys.modules.update(theirs)
+        try:
+            return other.reconstruct(posed, other.HIO(n, nu=0.5), seed=0)
+        finally:
+            _unloaded(theirs)
+            sys.modules.update(ours)
+
+    return run
 
 
-def contenders(problem: Problem) -> dict[str, Contender]:
-    """prlib runs through `reconstruct`, with its set-up and its measures."""
-    solver = Solver(problem, seed=0)
-    A, S, start = problem.amplitudes, problem.support, solver.iterate
-    batches = [batch for axis in solver.engine.axes for batch in axis.batches]
+def _unloaded(names: Iterable[str]) -> dict[str, Any]:
+    return {name: sys.modules.pop(name) for name in names}
 
-    def bare_passes() -> None:
-        for batch in batches * 10:
-            batch.inverse()
-            batch.forward()
 
-    steps = {
-        "prlib HIO": HIO(STEP),
-        O_R: HIO(STEP, nu=0.5),
-        "prlib polynomial": Polynomial.hio(STEP // 2, c_R=0.2),
-        "prlib difference map": DifferenceMap(STEP // 2),
+def iterations(shape: tuple[int, ...], turns: int, other: Callable[..., Any] | None) -> None:
+    """The time of an iteration, and the peak of memory. prlib's set-up and measures count."""
+    side = min(shape)
+    f = objects.phase_object_1(side) if len(shape) == 2 else specimens.crystal(3, side)
+    problem = Problem.from_object(np.pad(f, [(0, n - side) for n in shape]))
+    A, S, start = problem.amplitudes, problem.support, Solver(problem, seed=0).iterate
+    ours, n = partial(prlib.reconstruct, problem, seed=0), STEP if S.size < 10**6 else STEP // 2
+    # Each call makes so many iterations as it is given. The slower ones are given fewer.
+    calls: dict[str, tuple[Callable[[int], Any], int]] = {
+        "prlib HIO+O_R": (lambda n: ours(HIO(n, nu=0.5)), n),
+        "prlib HIO": (lambda n: ours(HIO(n)), n),
+        "prlib polynomial": (lambda n: ours(Polynomial.hio(n, c_R=0.2)), n // 2),
+        "prlib difference map": (lambda n: ours(DifferenceMap(n)), n // 2),
+        "scipy.fft loop": (partial(rivals.careful, A.astype(np.float32), S, start), 10),
+        "textbook loop": (partial(rivals.textbook, A, S, start.astype(complex)), 3),
     }
-    found: dict[str, Contender] = {
-        name: (partial(reconstruct, problem, step, seed=0), step.n) for name, step in steps.items()
-    }
-    if A.ndim == 2 and find_spec("solvephase"):
-        run = time_to_solution.solvephase(problem, start, BETA)
-        found["solvephase HIO"] = partial(run, schedule=f"hio:{STEP}", check_every=10**9), STEP
-    found["scipy.fft loop"] = partial(careful, A.astype(np.float32), S, start, 10), 10
-    found["textbook loop"] = partial(textbook, A, S, start.astype(complex), 3), 3
-    found["bare FFT passes"] = bare_passes, 10
-    return found
+    if len(shape) == 2 and find_spec("solvephase"):
+        theirs = partial(rivals.solvephase, problem, start, check_every=10**9)
+        calls["solvephase HIO"] = (lambda n: theirs(schedule=f"hio:{n}")()), n
+    if other:
+        calls["the other checkout's HIO+O_R"] = partial(other, problem), n
+    peaks = {name: peak_bytes(partial(call, 3)) for name, (call, _) in calls.items()}
+    timed = race({name: partial(_quietly, *call) for name, call in calls.items()}, [()] * turns)
+    each = {name: seconds / calls[name][1] for name, (seconds, _) in timed.items()}
+    rows = []
+    for name, seconds in each.items():
+        typical, ratio = np.median([seconds * 1e6, seconds / each["prlib HIO+O_R"]], axis=1)
+        rows.append([name, f"{typical:,.0f}", f"{ratio:.2f}", f"{peaks[name] / 8 / S.size:.1f}"])
+    title = f"{' × '.join(map(str, shape))}, median of {turns}"
+    print_table([title, "µs/iteration", "time / O_R", "peak in complex64 arrays"], rows)
 
 
-def seconds(call: Callable[[], Any]) -> float:
-    began = time.perf_counter()
-    call()
-    return time.perf_counter() - began
+def _quietly(call: Callable[[int], Any], n: int) -> Call:
+    """Results that are kept would fill the memory."""
+    return lambda: call(n) is None
 
 
-def peak_bytes(call: Callable[[], Any]) -> int:
+def peak_bytes(call: Call) -> int:
+    call()  # loading the kernels is no part of any peak
     tracemalloc.start()
     try:
         call()
@@ -101,11 +136,69 @@ def peak_bytes(call: Callable[[], Any]) -> int:
         tracemalloc.stop()
 
 
+def our_trial(step: Step, problem: Problem, k: int) -> Call:
+    """Like the next two, it returns a call that gives the steps taken and the last φ."""
+    options: dict[str, Any] = {"seed": 0, "threshold": THRESHOLD, "precision": "single"}
+    return lambda: itemgetter(1, 3)(run_trial(problem, step, k, steps=STEPS, **options))
+
+
+def their_trial(algorithm: str, beta: float, problem: Problem, k: int) -> Call:
+    (start, phi_of), phi = _start(problem, k), []
+
+    def solved(_: int, estimate: Array, __: float) -> bool:
+        phi.append(phi_of(estimate))
+        return phi[-1] < THRESHOLD
+
+    options = {"schedule": f"{algorithm}:{STEP * STEPS}", "check_every": STEP, "callback": solved}
+    run = rivals.solvephase(problem, start, beta=beta, **options)
+    return lambda: (run(), len(phi), phi[-1])[1:]
+
+
+def one_step(prepare: Callable[..., Call], problem: Problem, k: int) -> Call:
+    """The paper's [130,10] with no O_R, which cohere lacks, and φ on the iterate."""
+    start, phi_of = _start(problem, k)
+    prepare(problem, start, 1, 1)()  # loads the kernels and plans the transforms
+    run = prepare(problem, start, 130, 10)
+    return lambda: (1, phi_of(run()))
+
+
+def _start(problem: Problem, k: int) -> tuple[Array, Callable[[Array], float]]:
+    """The start of our trial k, and a measure of φ that costs a rival no more than it costs us."""
+    solver, truth = Solver(problem, seed=(0, k)), np.asarray(problem.truth, "c8")
+    return solver.iterate, lambda f: solver.engine.compare(np.asarray(f, "c8", "C"), truth)[0]
+
+
+def as_cohere(problem: Problem, start: Array, hio: int, er: int) -> Call:
+    solver = Solver(problem, start=start)
+    return lambda: (solver.step(HIO(hio, rivals.BETA) + ER(er)), solver.iterate)[1]
+
+
+def solutions(title: str, timed: dict[str, tuple[Array, list[Any]]]) -> None:
+    """From random phases to φ < 0.05°. The times are set against the first contender's."""
+    rows, (first, _) = [], next(iter(timed.values()))
+    for name, (seconds, results) in timed.items():
+        steps, phi = np.transpose(results)
+        means = f"{steps.mean():.1f}", f"{seconds.mean():.2f}", f"{seconds.sum() / first.sum():.2f}"
+        rows.append([name, f"{np.sum(phi < THRESHOLD)}/{len(phi)}", *means])
+    print_table([title, "solved", "mean steps", "mean seconds", "ratio"], rows)
+
+
+def whole_trials(name: str, problems: list[Problem], trials: int, rival: bool) -> None:
+    turns = [(problem, k) for problem in problems for k in range(trials)]
+    timed = race({label: partial(our_trial, step) for label, step in OURS.items()}, turns)
+    best, least = {}, np.inf
+    for algorithm, beta in THEIRS if rival and find_spec("solvephase") else ():
+        label = f"solvephase's best: {algorithm.upper()}, β = {beta}"
+        theirs = race({label: partial(their_trial, algorithm, beta)}, turns, least)
+        if theirs[label][0].sum() < least:
+            best, least = theirs, theirs[label][0].sum()
+    solutions(name, timed | best)
+
+
 @contextmanager
 def one_core() -> Iterator[None]:
     process = psutil.Process()
-    if not hasattr(process, "cpu_affinity"):
-        print("This system cannot pin a process to a core, so a rival may be using several.")
+    if not hasattr(process, "cpu_affinity"):  # as on macOS: CPU time still counts every thread
         yield
         return
     cores = process.cpu_affinity()
@@ -116,65 +209,32 @@ def one_core() -> Iterator[None]:
         process.cpu_affinity(cores)
 
 
-def compare(size: str, problem: Problem, budget: float) -> None:
-    """Take turns for `budget` seconds, so that a busy spell of the machine slows all alike."""
-    entries, pixels = contenders(problem), problem.support.size
-    # Loading the kernels is no part of any peak.
-    reconstruct(problem, HIO(1) + Polynomial.hio(1, c_R=0.2) + DifferenceMap(1))
-    peaks = {name: peak_bytes(call) for name, (call, _) in entries.items()}  # also warms up
-    rounds: list[dict[str, float]] = []
-    began = time.monotonic()
-    while len(rounds) < 3 or time.monotonic() - began < budget:
-        rounds.append({name: seconds(call) / n for name, (call, n) in entries.items()})
-    rows = []
-    for name in entries:
-        typical = np.median([times[name] for times in rounds])
-        ratio = np.median([times[name] / times[O_R] for times in rounds])
-        per_point = typical * 1e9 / (pixels * np.log2(pixels))
-        peak = f"{peaks[name] / 2**20:.1f}", f"{peaks[name] / (8 * pixels):.1f}"
-        rows.append([name, f"{typical * 1e6:,.0f}", f"{ratio:.2f}", f"{per_point:.2f}", *peak])
-    headers = ["µs/iteration", "time / O_R", "ns / N log₂N", "peak MiB", "complex64 arrays"]
-    print_table([f"{size}, median of {len(rounds)}", *headers], rows)
-
-
-def largest(side: int) -> None:
-    """Memory must not grow with the number of steps."""
-    problem, rows = Problem.from_object(specimens.crystal(3, side)), []
-    pixels = problem.support.size
-    for steps in (2, 6):
-        run = partial(reconstruct, problem, HIO(2, nu=0.5), steps=steps, seed=0)
-        rows.append([f"peak in {steps} steps", f"{peak_bytes(run) / (8 * pixels):.1f} arrays"])
-    each = seconds(partial(Solver(problem, seed=0).step, HIO(40, nu=0.5))) / 40
-    per_point = each * 1e9 / (pixels * np.log2(pixels))
-    rows.append(["time", f"{each * 1e3:.0f} ms/iteration, {per_point:.2f} ns / N log₂N"])
-    print_table([f"{side}³", O_R], rows)
-
-
-def two_workers(trials: int) -> None:
-    problem = Problem.from_object(objects.phase_object_1())
-    run = partial(run_trials, problem, HIO(STEP, nu=0.5), steps=10, threshold=0, progress=False)
-    run(trials=4, workers=2)  # start the workers
-    times = np.array(
-        [[seconds(partial(run, trials=trials, workers=n)) for n in (1, 2)] for _ in range(3)]
-    )
-    print(
-        f"Two workers run trials {np.median(times[:, 0] / times[:, 1]):.2f} times as fast as one."
-    )
-
-
-def report(quick: bool, only_cohere: bool = False) -> None:
+def report(quick: bool, only_cohere: bool = False, against: Path | None = None) -> None:
+    other = other_checkout(against) if against else None
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     with one_core():
-        cohere.race({32: 3} if quick else {64: 5, 128: 1})
+        pair = {"prlib": partial(one_step, as_cohere), "cohere": partial(one_step, rivals.cohere)}
+        for side, count in ({32: 3} if quick else {64: 5, 128: 1}).items():
+            if not find_spec("cohere_core"):
+                print(ABSENT, end="\n\n")
+                break
+            crystal = Problem.from_object(specimens.crystal(3, side))
+            solutions(f"crystal, {side}³", race(pair, [(crystal, k) for k in range(count)]))
         if only_cohere:
             return
         if not find_spec("solvephase"):
             print("solvephase is left out: install prlib's `benchmark` extra to time it.\n")
-        for size in ["256²"] if quick else OBJECTS:
-            compare(size, Problem.from_object(OBJECTS[size]()), budget=0 if quick else 20)
-        largest(32 if quick else 256)
-        time_to_solution.on_the_papers_objects(*((64, 2) if quick else (256, 6)))
-        if not quick:
-            time_to_solution.on_the_hard_family(trials=2)
-    if not quick:
-        two_workers(trials=16)
+        for shape, turns in ({(64, 64): 3, (51, 63): 3} if quick else SIZES).items():
+            iterations(shape, turns, other)
+        size, trials = (64, 2) if quick else (256, 6)
+        for name, problem in paper.problems(size).items():
+            whole_trials(f"{name}, {size}²", [problem], trials, rival=True)
+        if quick:
+            return
+        hard = [specimens.measured(specimens.hard_object(k)) for k in specimens.HARD]
+        whole_trials("the hard family, 128²", hard, 2, rival=False)
+    run = partial(prlib.run_trials, problem, HIO(STEP), steps=5, trials=12, threshold=0)
+    run(workers=2, progress=False)  # start the workers
+    pools = {f"{n} at once": partial(partial, run, workers=n, progress=False) for n in (1, 2)}
+    (one, _), (two, _) = race(pools, [()] * 3, clock=time.perf_counter).values()
+    print(f"Two workers run trials {np.median(one / two):.2f} times as fast as one.")

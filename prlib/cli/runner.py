@@ -13,13 +13,13 @@ import nbformat
 from prlib.cli.kernel import execute, private_folder
 from prlib.lab import IN_CHECKOUT, NOTEBOOKS, ROOT, STORED_TRIALS, index, pictures
 from prlib.lab.parameters import assigned_names
-from prlib.plumbing import parallel
+from prlib.plumbing import parallel, progress
 from prlib.plumbing.files import replacing
 
 # Four trials are the fewest with which a curve can contradict the stored one decisively.
 # Each value goes to every parameter whose name ends so, and a later one overrides an earlier.
 QUICK = {"trials": 4, "other_trials": 2, "long_steps": 100}
-QUICK_BEYOND = {"trials": 2, "steps": 3}  # the same for the later notebooks
+QUICK_BEYOND = {"trials": 2, "steps": 3, "objects": 10}  # the same for the later notebooks
 FIRST_BEYOND = 10
 NOTEBOOK_PIXELS = 2048**2  # a notebook's kernel is allowed the memory of so large a problem
 LOG = "trials.log"  # in which a notebook lists the files of trials that it used
@@ -94,11 +94,11 @@ def make_figures(
             if trials and "store" in names:
                 values |= {name: trials for name in names if name.endswith("trials")}
             jobs.append((notebook, {k: v for k, v in (values | chosen).items() if k in names}))
-        _run_all(jobs, scratch, out, at_once)
+        # The published notebooks' own live runs are short, unlike those of a reader's data.
+        _run_all(jobs, scratch, out, at_once, {progress.QUIET: "1"} if as_published else {})
         if as_published and list(notebooks) == select([], NOTEBOOKS):
             logs = {_number(notebook): _folder(scratch, notebook) / LOG for notebook in notebooks}
             index.write(logs, STORED_TRIALS, out / "trials.csv")
-        print(f"The figures are in {out}")
         return _agrees(stores[0], keep_in=None if quick else out) if quick or fresh else True
 
 
@@ -106,25 +106,26 @@ def _folder(scratch: Path, notebook: Path) -> Path:
     return scratch / str(_number(notebook))
 
 
-def _run_all(jobs: Sequence[Job], scratch: Path, out: Path, at_once: int) -> None:
+def _run_all(
+    jobs: Sequence[Job], scratch: Path, out: Path, at_once: int, env: dict[str, str]
+) -> None:
     """Run so many notebooks at once, and move the files of each into `out` when it has ended."""
     # The later notebooks are the longer ones, and the cores finish together if those start first.
-    run = partial(_run, jobs[::-1] if at_once > 1 else jobs, scratch)
+    run = partial(_run, jobs[::-1] if at_once > 1 else jobs, scratch, env)
     with closing(parallel.as_finished(run, range(len(jobs)), at_once, None)) as ended:
-        for notebook, seconds in ended:
+        for count, (notebook, seconds) in enumerate(ended, 1):
             made = sorted(_folder(scratch, notebook).glob("out/*"))
             for file in pictures.changed(made, out):
                 with replacing(out / file.name) as temporary:
                     shutil.copyfile(file, temporary)
-            names = (file.name for file in made)
-            print(f"    {notebook.name[:2]} took {seconds:.0f} s", *names, sep="  ", flush=True)
+            names = f": {' '.join(file.name for file in made)} in {out}" if made else ""
+            print(f"[{count}/{len(jobs)}] {notebook.name}, {seconds:.0f} s{names}", flush=True)
 
 
-def _run(jobs: Sequence[Job], scratch: Path, k: int) -> tuple[Path, float]:
+def _run(jobs: Sequence[Job], scratch: Path, env: dict[str, str], k: int) -> tuple[Path, float]:
     (notebook, values), began = jobs[k], time.monotonic()
-    print(f"[{k + 1}/{len(jobs)}] {notebook.name}", flush=True)
     (folder := _folder(scratch, notebook)).mkdir(exist_ok=True)
-    execute(notebook, values, folder, {index.LOG: str(folder / LOG)}, pictures=False)
+    execute(notebook, values, folder, env | {index.LOG: str(folder / LOG)}, pictures=False)
     return notebook, time.monotonic() - began
 
 

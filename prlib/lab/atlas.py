@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -71,7 +72,7 @@ def survey(
             end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
             job, answered = partial(timed_trial, batch, step, seed), partial(answering, steps=end)
             settings = {"step": step, "support": supports, **options}
-            where = bench.where | {"label": name, "sketch": sketch}
+            where: dict[str, Any] = bench.where | {"label": name, "sketch": sketch}
             found, _ = stored_or_run(job, numbers, end, answered, batch[0], settings, **where)
             done = answered(found)
             rows[name] += [[done[n] for n in numbers[i :: len(batch)]] for i in range(len(batch))]

@@ -3,15 +3,14 @@
 While `prlib figures` runs a notebook, each file that the notebook uses is noted in a log.
 """
 
-import csv
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from prlib.plumbing import store
-from prlib.plumbing.files import PathLike, replacing
+from prlib.plumbing.files import PathLike, write_table
 
 LOG = store.LOG
 COLUMNS = ("file", "kind", "object", "schedule", "settings", "trials", "steps", "notebooks")
@@ -48,8 +47,3 @@ def write(logs: Mapping[int, Path], folder: PathLike, path: PathLike) -> None:
 
 def _data(file: store.File) -> tuple[Any, ...]:
     return file.settings["support"], file.settings["missing"], *file.sketch
-
-
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])

@@ -6,6 +6,8 @@ import sys
 from itertools import pairwise
 from typing import Any
 
+from prlib.plumbing import checks
+
 
 def refuse_unknown_parameters() -> None:
     """Papermill only warns of a mistyped parameter, and then runs with the default."""
@@ -41,9 +43,8 @@ def whole_numbers(**values: Any) -> dict[str, Any]:
     for name, value in values.items():
         if isinstance(value, str):
             try:
-                numbers = tuple(map(int, value.strip("()[] ").split(",")))
+                values[name] = checks.listed(value)
             except ValueError:
                 message = f"{name} must be whole numbers with commas between, not {value!r}"
                 raise ValueError(message) from None
-            values[name] = numbers if "," in value else numbers[0]
     return values

@@ -1,1 +1,5 @@
 """What holds no phase retrieval: input checks, files, the store of trials, and workers."""
+
+
+class WorkerLostError(ChildProcessError):
+    """Workers kept dying, here or on a cluster. All results that could be had have been yielded."""

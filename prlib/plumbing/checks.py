@@ -32,6 +32,12 @@ def number(name: str, value: Any, least: float = -math.inf) -> float:
     return float(value)
 
 
+def listed(text: str, kind: type = int) -> Any:
+    """One number, or a tuple of several with commas between. A notebook may add brackets."""
+    values = tuple(map(kind, text.strip("()[] ").split(",")))
+    return values if "," in text else values[0]
+
+
 def choice(name: str, value: T, options: Sequence[Any]) -> T:
     """One of `options`."""
     if value not in options:

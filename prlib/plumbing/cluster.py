@@ -18,8 +18,7 @@ from typing import Any
 import cloudpickle
 import distributed
 
-import prlib
-from prlib.plumbing.errors import WorkerLostError
+from prlib.plumbing import WorkerLostError
 from prlib.plumbing.fingerprint import digest
 from prlib.plumbing.progress import tell
 
@@ -31,12 +30,12 @@ LOST = (CancelledError, TimeoutError, distributed.comm.CommClosedError)
 @functools.cache
 def edition() -> str:
     """This prlib, by its source, since code can change under one version number."""
-    package = Path(prlib.__file__).parent
+    package = Path(__file__).parents[1]
     # An editor's copies have names that no module can have, and only a wheel has `shipped`.
     sources = {path for path in package.rglob("*.py") if path.stem.isidentifier()}
     sources -= {*package.glob("shipped/**/*.py")}
     code = digest("".join(sorted(path.read_text("utf-8") for path in sources)), 8)
-    return f"prlib {prlib.__version__} (code {code})"
+    return f"prlib with the code {code}"
 
 
 def as_finished(payload: bytes, numbers: Sequence[int], address: str) -> Iterator[Any]:

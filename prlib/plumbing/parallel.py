@@ -6,8 +6,7 @@ import pickle
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
-from prlib.plumbing import checks, memory
-from prlib.plumbing.errors import WorkerLostError
+from prlib.plumbing import WorkerLostError, checks, memory
 
 T = TypeVar("T")
 

@@ -13,6 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 LINE = "{desc}: {percentage:.0f}% of {total} {unit}s [{elapsed}<{remaining}{postfix}]"
+QUIET = "PRLIB_QUIET"  # with this in the environment, only work that fills a store shows a bar
 
 
 class _Log(tqdm):
@@ -29,8 +30,11 @@ class _Log(tqdm):
 
 
 @contextmanager
-def progress_bar(total: int, label: str, unit: str, show: bool = True) -> Iterator[Any]:
+def progress_bar(
+    total: int, label: str, unit: str, show: bool = True, stored: bool = False
+) -> Iterator[Any]:
     """A bar with the time left. Quick work shows none."""
+    show = show and (stored or QUIET not in os.environ)
     options: dict[str, Any] = {"total": total, "desc": label, "unit": unit, "smoothing": 0}
     options |= {"delay": 1, "disable": not (show and total)}
     bar: Any = tqdm

@@ -10,9 +10,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from prlib.plumbing.files import PathLike, replacing
+from prlib.plumbing.files import PathLike, locked, replacing, share
 from prlib.plumbing.fingerprint import digest, same_data
-from prlib.plumbing.sharing import locked, share
 
 FORMAT = 1
 MARKER = "FORMAT"

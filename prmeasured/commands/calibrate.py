@@ -1,7 +1,6 @@
 """`prlib calibrate`: rerun the simulations that judge `prlib reconstruct`."""
 
 import argparse
-import csv
 import json
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any
 
 from prlib.cli import positive
 from prlib.plumbing import parallel, progress
-from prlib.plumbing.files import replacing
+from prlib.plumbing.files import write_table
 from prmeasured import calibration
 
 
@@ -35,13 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
         rows = _rows(
             name, calibration.TABLES[name][1][: arguments.runs], journal, arguments.workers
         )
-        with (
-            replacing(out / f"{name}.csv") as path,
-            path.open("w", encoding="utf-8", newline="") as file,
-        ):
-            writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(rows)
+        write_table(out / f"{name}.csv", list(rows[0]), ([r[c] for c in rows[0]] for r in rows))
         print(f"{out / name}.csv\n\n{calibration.table(rows)}\n")
         if "fault" in rows[0]:
             print(f"{calibration.causes(rows)}\n")

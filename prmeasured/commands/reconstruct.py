@@ -3,6 +3,8 @@
 import argparse
 import logging
 
+from prlib.plumbing import checks
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
@@ -81,17 +83,15 @@ def _british(word: str) -> str:
 
 
 def pixel(text: str) -> tuple[int, ...]:
-    return tuple(map(int, text.split(",")))
+    return checks.listed(text) if "," in text else (int(text),)
 
 
 def sides(text: str) -> int | tuple[int, ...]:
-    return pixel(text) if "," in text else int(text)
+    return checks.listed(text)
 
 
 def widths(text: str) -> float | tuple[float, ...]:
-    """One number, or several with commas between. Notebook 13 may add brackets."""
-    numbers = tuple(map(float, text.strip("()[] ").split(",")))
-    return numbers if "," in text else numbers[0]
+    return checks.listed(text, float)
 
 
 def run(arguments: argparse.Namespace) -> int | None:

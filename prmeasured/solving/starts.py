@@ -11,7 +11,7 @@ import numpy as np
 from prlib.algorithms import ER
 from prlib.ours.recommended import or_recommended
 from prlib.plumbing import checks, parallel, progress
-from prlib.plumbing.errors import WorkerLostError
+from prlib.plumbing.parallel import WorkerLostError
 from prlib.problem import Array, Problem, UniquenessWarning
 from prmeasured import budget
 from prmeasured.solving import finder, finishing, fitting, supports
