@@ -14,7 +14,15 @@ from prlib.schedule import Step
 from prmeasured.instrument import IDEAL, Instrument, sharpened
 from prmeasured.solving import faint, fitting, grids
 from prmeasured.solving.alignment import inverted, to_middle
-from prmeasured.solving.search import FLOOR, NEGLIGIBLE, Fit, Search, first_size, score
+from prmeasured.solving.search import (
+    FLOOR,
+    NEGLIGIBLE,
+    QUICK_POLISH,
+    Fit,
+    Search,
+    first_size,
+    score,
+)
 from prmeasured.solving.supports import NEIGHBOURHOOD
 
 # These were set on the design cases of `challenges`, and on simulated sparse stencils.
@@ -29,6 +37,7 @@ NEAR_LIMIT = 0.7  # of the first size: a support this large may be at the floor 
 SYMMETRIC = 0.03  # of a blob's ε: the most by which a real object's pattern differs from itself
 SWEEPS = 12  # the most, on a small grid
 WORK = 600_000  # pixels times sweeps: the most on a larger one
+BOXED = 12  # steps in the box of half the grid, as on a support that is given
 # Sweeps that may gain nothing: on a small pattern, on a large one, and on that after a good fit.
 PATIENCE = (4, 2, 1)
 
@@ -48,6 +57,9 @@ class Tactic(NamedTuple):
     cap: float = np.inf
     rounds: int = 3
     positive: bool = False
+
+    def constraint(self, search: Search) -> str | None:
+        return "positive" if self.positive else search.problem.constraint
 
 
 # Without a cap, a strained object shrinks to its own focus.
@@ -77,7 +89,7 @@ def find(
         if step:
             rounds = max(1, round(tactic.rounds * ROUND / step.iterations))
             tactic = tactic._replace(step=step, rounds=rounds)
-        constraint = "positive" if tactic.positive else search.problem.constraint
+        constraint = tactic.constraint(search)
         # A blur in P_A would hinder the search, so the data are sharpened instead.
         blur = search.blur or (fitting.LIKELY_BLUR * tactic.sharpened,) * search.bound.ndim
         fits = _sweep(_variant(search, constraint, blur), tactic, best)
@@ -90,6 +102,9 @@ def find(
         tell(done / (sweeps + 1), best.epsilon)
         if _arrived(search, best, grid, idle):
             break
+    if best and search.bound.all() and near_limit(search, best):
+        for constraint in dict.fromkeys(each.constraint(search) for each in tactics):
+            best = min(best, _in_half(search.under(constraint), step) or best, key=score)
     if best and not (step or best.constraint or _arrived(search, best, grid, 0)):
         best = _with_faint_parts(search, best)
     if best and best.constraint != "positive" and tactics is not COMPLEX:
@@ -97,6 +112,22 @@ def find(
         positive.engine.use(best.instrument)
         best = min(best, positive.fitted(best.turned, best.pixels), key=score)
     return best, history
+
+
+def _in_half(search: Search, step: Step | None) -> Fit | None:
+    """The fit on a fixed box of half of each side, which is all that oversampling allows.
+
+    A picture that is padded to twice its size fills that box. So many pixels would fit any phases
+    if they were free to scatter, which is why the sweeps begin with fewer.
+    """
+    box = np.zeros(search.bound.shape, bool)
+    box[tuple(slice(n // 4, n // 4 + (n + 1) // 2) for n in box.shape)] = True
+    search = search.within(box)
+    search.keep = "best"
+    search.restart()
+    if any(search.step(step).diverged for _ in range(BOXED)):
+        return None
+    return fitting.resized(search, search.polished(QUICK_POLISH))
 
 
 def _with_faint_parts(search: Search, best: Fit) -> Fit:

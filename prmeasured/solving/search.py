@@ -134,6 +134,7 @@ class Search(Solver):
     """
 
     engine: ModelEngine
+    zoom = 1.0  # how many of the pattern's own pixels the log counts for each of these
 
     def __init__(
         self,
@@ -157,8 +158,14 @@ class Search(Solver):
     def on(self, problem: Problem) -> Search:
         """This search on another problem, with the same random numbers and the same log."""
         other = Search(problem, (0, 0), "last", self.blur, self.frames_axis)
-        other.rng, other.log = self.rng, self.log
+        other.rng, other.log, other.zoom = self.rng, self.log, self.zoom
         return other
+
+    def within(self, bound: Array) -> Search:
+        """This search's like inside another bound."""
+        problem = copy(self.problem)
+        problem.support = bound
+        return self.on(problem)
 
     def under(self, constraint: str | None) -> Search:
         """This search, or its like under another constraint."""
@@ -207,6 +214,6 @@ class Search(Solver):
         polish.advance(engine, F, polish.n, self.rng)
         values, model = engine.object(F, supported=True)[self.support], engine.modelled(F)
         epsilon, noise = self.residual.measure(model * engine.scale)
-        self.log.append((values.size, epsilon))
+        self.log.append((values.size * self.zoom, epsilon))
         known = self.residual.blob, engine.instrument, self.problem.constraint
         return Fit(values, self.support, epsilon, noise, *known)
