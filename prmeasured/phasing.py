@@ -114,7 +114,8 @@ def _sentences(method: Method) -> Iterator[str]:
         search = f", searching with {step}" if step else ""
         yield f"Each start finds a support{where}, in up to {steps} sweeps over its size{search}."
         if method.grid.reduced:
-            yield f"It searches on {size(method.grid.shape)} pixels, and finishes on all of them."
+            lit = f" finds the edges on {size(method.lit.shape)}," * method.lit.reduced
+            yield f"It searches on {size(method.grid.shape)} pixels,{lit} and ends on all of them."
     else:
         yield f"Each start: up to {steps} steps of {step}, of which the best is kept."
     yield f"Each start is settled, and their average is refitted to the data by {consensus.REFIT}."

@@ -1,11 +1,13 @@
 """How a start ends: on the whole grid, with the instrument fitted, and settled."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
 from prlib.algorithms import ER, HIO
 from prlib.ours import settling
-from prmeasured.instrument import Instrument
+from prlib.problem import Array
 from prmeasured.solving import fitting
 from prmeasured.solving.alignment import inverted, to_middle
 from prmeasured.solving.grids import Grid
@@ -24,14 +26,11 @@ TIGHTEST, LOOSE = 0.8, 0.95  # the least share of its pixels that it keeps, and 
 PAYS = 0.95  # of the score: a further turn is worth it if the last one ended below this
 
 
-def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
-    """A fit from the smaller `grid`, with the detail that the whole one adds."""
-    search = search.under(fit.constraint)
-    blur = fit.instrument.blur if grid.field == grid.whole else ()
-    search.engine.use(Instrument(blur if search.blur is None else search.blur))
-    pixels = int(np.clip(fit.pixels * grid.zoom, 1, search.bound.sum()))
-    fit = fitting.calibrated(search, search.fitted(grid.lifted(fit.object, search.bound), pixels))
+def sharpened(search: Search, f: Array, size: float, tell: Callable[[float, float], None]) -> Fit:
+    """The object f of about this `size`, with the detail that a smaller grid could not show."""
+    fit = fitting.calibrated(search, search.fitted(f, int(np.clip(size, 1, search.bound.sum()))))
     for done in range(TURNS):
+        tell(0.55 + 0.3 * done / TURNS, fit.epsilon)
         search.resume(fit)
         share = np.clip(SNUG * fit.even_pixels / fit.pixels, TIGHTEST, 1) if fit.solid else LOOSE
         pixels, cap = max(1, int(share * fit.pixels)), CAP if fit.solid else np.inf
@@ -45,6 +44,14 @@ def lifted(search: Search, fit: Fit, grid: Grid) -> Fit:
     if fit.solid and fit.explained < FLOOR:  # its edge is soft, as a measured crystal's is
         fit = fitting.resized(search, fit)
     return fitting.calibrated(search, fit)
+
+
+def widened(search: Search, fit: Fit, lit: Grid) -> Fit:
+    """A finished fit from the `lit` part of the pattern, polished on all of it."""
+    search, gain = search.under(fit.constraint), fit.instrument.gain
+    search.engine.use(fit.instrument._replace(gain=None if gain is None else lit.widened(gain)))
+    pixels = min(round(fit.pixels * lit.zoom), int(search.bound.sum()))
+    return search.fitted(lit.lifted(fit.object, search.bound), pixels)
 
 
 def placed(search: Search, fit: Fit) -> Fit:
@@ -70,12 +77,11 @@ def tidied(search: Search, fit: Fit) -> Fit:
     return fit if fit.epsilon < max(AS_WELL * free.epsilon, EXACT) else free
 
 
-def settle(search: Search, fit: Fit, hurry: bool) -> Fit:
+def settle(search: Search, fit: Fit, iterations: int = settling.ITERATIONS) -> Fit:
     if fit.epsilon < EXACT:
         return fit
     search = search.under(fit.constraint)
     search.resume(fit)
-    iterations = HURRIED if hurry else settling.ITERATIONS
     F = settling.settled(search.engine, search.engine.spectrum(fit.object), iterations)
     return min(fit, search.polished(ER(0), F), key=lambda each: each.epsilon)
 

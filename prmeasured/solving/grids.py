@@ -2,7 +2,8 @@
 
 Two things make a grid larger than a search needs. Around a small object lies an empty field, so
 that the pattern is sampled more finely than its speckle. And far from the origin there may be
-little signal, so that the object has more pixels than features.
+little signal, so that the object has more pixels than features. Where that outer part
+holds only scattered photons, even the finish does without it, but for a last polish.
 """
 
 import math
@@ -23,6 +24,7 @@ WORTH = 2  # how many times smaller a grid or an axis must become, to be worth t
 SIGNAL = 0.8  # the share of the measured power that the smaller grid keeps
 SPECKLE = 0.95  # the share of the speckle's power that sets the object's extent
 ROOM = 6  # extents to a field. A solid body is 1.6 extents wide, and needs twice its width.
+LIT = 1 / 3  # of the power, in products of neighbours: as from 0.4 photons a pixel
 FILLED = 0.3  # the share of its neighbourhood from which a narrow gap is filled in
 RIM = 7  # pixels across the neighbourhood that belongs to a wide gap
 
@@ -67,6 +69,20 @@ class Grid(NamedTuple):
         )
         return wide[np.ix_(*axes)]
 
+    def cropped(self, f: Array, bound: Array) -> Array:
+        """The reverse of `lifted`, for a grid that keeps the whole field."""
+        f = f if bound.all() else np.roll(f, to_middle(bound), range(f.ndim))
+        return scipy.fft.ifftn(scipy.fft.fftn(f)[np.ix_(*map(_frequencies, self.shape))])
+
+    def widened(self, gain: Array) -> Array:
+        """The gain of this grid's detector pixels on the whole one, where the others have 1."""
+        sides = [
+            (n, whole if n > 1 else 1) for n, whole in zip(gain.shape, self.whole, strict=True)
+        ]
+        wide = np.ones([whole for _, whole in sides], gain.dtype)
+        wide[np.ix_(*(_frequencies(n) for n, _ in sides))] = gain
+        return wide
+
     def lifted(self, f: Array, bound: Array) -> Array:
         """An object of this grid on the whole one: inside the `bound`, or else in the middle."""
         axes = range(f.ndim)
@@ -95,6 +111,19 @@ def smallest(problem: Problem) -> Grid:
     share = max(share, (SMALL / math.prod(field)) ** (1 / len(field)))
     worth = share ** len(field) * WORTH <= 1
     return Grid(whole, field, tuple(_side(n, n * share, 1) for n in field) if worth else field)
+
+
+def lit(problem: Problem, searched: Grid) -> Grid:
+    """The grid to finish on. It leaves out the frequencies at which photons come singly."""
+    A, whole, shape = problem.amplitudes.astype(np.float32), problem.shape, []
+    excess = A * (np.roll(A, 1, -1) - np.float32(LIT) * A)
+    for axis, n in enumerate(whole):
+        profile = excess.sum(tuple(other for other in range(A.ndim) if other != axis), float)
+        beyond = np.cumsum(np.bincount(np.abs(_frequencies(n)), profile)[::-1])[::-1]
+        least = n * searched.shape[axis] / searched.field[axis]  # what the search has seen
+        shape.append(_side(n, max(least, 2 * np.flatnonzero(beyond > 0).max(initial=0) + 1), 1))
+    worth = searched.reduced and math.prod(shape) * WORTH <= A.size
+    return Grid(whole, whole, tuple(shape) if worth else whole)
 
 
 def filled(problem: Problem) -> tuple[Array, Array]:

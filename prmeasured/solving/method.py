@@ -27,6 +27,7 @@ class Method(NamedTuple):
     find: bool  # whether the finder seeks one
     threshold: float | None  # of shrinkwrap, if that seeks one
     grid: grids.Grid  # on which the finder searches
+    lit: grids.Grid  # on which it finishes
     blur: tuple[float, ...] | None  # None leaves it to be fitted
     frames_axis: int | None  # that of a scan whose gain may be fitted
 
@@ -64,7 +65,8 @@ def chosen(
     if shrinkwrap is not None and not 0 < checks.number("shrinkwrap", shrinkwrap) < 1:
         raise ValueError(f"shrinkwrap must be a threshold between 0 and 1, not {shrinkwrap!r}")
     threshold = float(shrinkwrap) if shrinkwrap else None
-    model = grid, None if blur is None else _widths(blur, problem.shape), frames_axis
+    widths = None if blur is None else _widths(blur, problem.shape)
+    model = grid, grids.lit(problem, grid), widths, frames_axis
     return Method(step, steps, trials, seed, problem.constraint, given, find, threshold, *model)
 
 

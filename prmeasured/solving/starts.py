@@ -14,7 +14,8 @@ from prlib.plumbing import checks, parallel, progress
 from prlib.plumbing.parallel import WorkerLostError
 from prlib.problem import Array, Problem, UniquenessWarning
 from prmeasured import budget
-from prmeasured.solving import finder, finishing, fitting, supports
+from prmeasured.instrument import Instrument
+from prmeasured.solving import finder, finishing, fitting, grids, supports
 from prmeasured.solving.method import Method
 from prmeasured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
 
@@ -79,8 +80,6 @@ def run_start(problem: Problem, method: Method, board: progress.Board, k: int) -
     search = Search(problem, (method.seed, k), keep, method.blur, method.frames_axis)
     with warnings.catch_warnings(action="ignore", category=UniquenessWarning):
         fit, history = (_found if method.find else _given)(search, method, tell)
-        if fit is not None:
-            fit = finishing.settle(search, fit, hurry=method.grid.reduced)
     if fit is None:
         fit = Fit(np.zeros(0), np.zeros(problem.shape, bool), np.nan, np.nan, np.nan)
     padded = np.pad(history, (0, method.steps - len(history)), constant_values=np.nan)
@@ -89,25 +88,50 @@ def run_start(problem: Problem, method: Method, board: progress.Board, k: int) -
 
 def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
     """Run the finder on the method's grid, and bring its fit back to the whole one."""
-    grid, problem = method.grid, search.problem
+    grid, lit = method.grid, method.lit
     if not grid.reduced:
         fit, history = finder.find(search, method.step, method.steps, grid, tell)
-        return fit and finishing.tidied(search, fit), history
-    A, missing = grid.data(problem)
-    small = search.on(Problem(A, grid.bound(search.bound), missing, constraint=problem.constraint))
-    small.blur = method.blur and tuple(np.multiply(method.blur, grid.field) / grid.whole)
-    if grid.field != grid.whole:  # its pixels are no longer the detector's
-        small.frames_axis = None
+        return fit and finishing.settle(search, finishing.tidied(search, fit)), history
+    small = _on(search, grid)
     # Where a bound is given, half of the sweeps are kept for a search that is free of it.
     spare = method.steps // 2 * method.given
-    fit, history = finder.find(small, method.step, method.steps - spare, grid, tell)
-    if fit and spare and finder.near_limit(small, fit):
-        free = small.on(Problem(A, np.ones(A.shape, bool), missing, constraint=problem.constraint))
+    fit, history = finder.find(
+        small,
+        method.step,
+        method.steps - spare,
+        grid,
+        lambda done, epsilon: tell(done / 2, epsilon),
+    )
+    if fit is None:
+        return None, history
+    if spare and finder.near_limit(small, fit):
+        free = small.within(np.ones(grid.shape, bool))
         if other := finder.find(free, method.step, spare, grid, lambda *_: None)[0]:
             fit = min(fit, finishing.placed(small, other), key=score)
             history.append(fit.epsilon)
-    search.log[:] = [(pixels * grid.zoom, epsilon) for pixels, epsilon in search.log]
-    return fit and finishing.tidied(search, finishing.lifted(search, fit, grid)), history
+    fine, f = search, grid.lifted(fit.object, search.bound)
+    if lit.reduced:
+        fine, f = _on(search, lit), lit.cropped(f, search.bound)
+    blur = fit.instrument.blur if grid.field == grid.whole else ()
+    fine = fine.under(fit.constraint)
+    fine.engine.use(Instrument(blur if search.blur is None else search.blur))
+    fit = finishing.sharpened(fine, f, fit.pixels * grid.zoom / lit.zoom, tell)
+    tell(0.9, fit.epsilon)
+    fit = finishing.settle(
+        fine, finishing.tidied(fine.under(method.constraint), fit), finishing.HURRIED
+    )
+    return finishing.widened(search, fit, lit) if lit.reduced else fit, history
+
+
+def _on(search: Search, grid: grids.Grid) -> Search:
+    """The search on a smaller grid."""
+    (A, missing), constraint = grid.data(search.problem), search.problem.constraint
+    small = search.on(Problem(A, grid.bound(search.bound), missing, constraint=constraint))
+    small.zoom = grid.zoom
+    small.blur = search.blur and tuple(np.multiply(search.blur, grid.field) / grid.whole)
+    if grid.field != grid.whole:  # its pixels are no longer the detector's
+        small.frames_axis = None
+    return small
 
 
 def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
@@ -134,7 +158,7 @@ def _given(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
         before, fit = fit, min(fit, better, key=score)
         if (trial := better).epsilon > PAYS * before.epsilon:
             break
-    return fitting.called_for(search, fit, plain), history
+    return finishing.settle(search, fitting.called_for(search, fit, plain)), history
 
 
 def _stepped(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list[float]]:
