@@ -9,15 +9,13 @@ from prlib.algorithms import ER, HIO
 from prlib.ours import settling
 from prlib.problem import Array
 from prmeasured.solving import fitting
-from prmeasured.solving.alignment import inverted, to_middle
+from prmeasured.solving.alignment import inverted
 from prmeasured.solving.grids import Grid
 from prmeasured.solving.search import EXACT, FLOOR, QUICK_POLISH, Fit, Search, score
 from prmeasured.solving.supports import NEIGHBOURHOOD
 
 # These were set on simulated grains, from 96² to 512² and 64³.
 AS_WELL = 1.3  # times the free object's ε. With twice the unknowns, that fits some of the noise.
-BRIGHT = 0.5  # of the modulus's 90th percentile: an island that stays below this is a speck
-MISSED = 1.25  # an ε this many times higher without the specks: the data need them
 HURRIED = 120  # iterations of settling on a large grid
 SHARPEN = HIO(30, 0.8)  # which finds the edges that a smaller grid could not show
 TURNS = 3  # of it, at most
@@ -67,9 +65,8 @@ def placed(search: Search, fit: Fit) -> Fit:
     return search.fitted(f, min(fit.pixels, int(search.bound.sum())))
 
 
-def tidied(search: Search, fit: Fit) -> Fit:
-    """Without specks, and positive unasked only if that fits as well."""
-    fit = _without_specks(search.under(fit.constraint), fit)
+def freed(search: Search, fit: Fit) -> Fit:
+    """The fit, which stays positive unasked only if a free object fits no better."""
     if fit.constraint == search.problem.constraint:
         return fit
     search.resume(fit)
@@ -84,19 +81,3 @@ def settle(search: Search, fit: Fit, iterations: int = settling.ITERATIONS) -> F
     search.resume(fit)
     F = settling.settled(search.engine, search.engine.spectrum(fit.object), iterations)
     return min(fit, search.polished(ER(0), F), key=lambda each: each.epsilon)
-
-
-def _without_specks(search: Search, fit: Fit) -> Fit:
-    """Drop the faint islands, if the data hardly miss them. They soak up a detector's faults."""
-    modulus = np.abs(fit.object)
-    roll, axes = to_middle(modulus), tuple(range(modulus.ndim))
-    islands = scipy.ndimage.label(np.roll(fit.support, roll, axes))[0]
-    islands = np.roll(islands, np.negative(roll), axes)
-    bright = modulus >= BRIGHT * np.quantile(np.abs(fit.values), 0.9)
-    kept = np.isin(islands, islands[bright]) & fit.support
-    if kept.sum() == fit.pixels:
-        return fit
-    search.resume(fit)
-    search.set_support(kept)
-    cleaner = search.polished(QUICK_POLISH)
-    return cleaner if cleaner.epsilon < MISSED * fit.epsilon else fit

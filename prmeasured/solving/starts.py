@@ -91,7 +91,7 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     grid, lit = method.grid, method.lit
     if not grid.reduced:
         fit, history = finder.find(search, method.step, method.steps, grid, tell)
-        return fit and finishing.settle(search, finishing.tidied(search, fit)), history
+        return fit and finishing.settle(search, finishing.freed(search, fit)), history
     small = _on(search, grid)
     # Where a bound is given, half of the sweeps are kept for a search that is free of it.
     spare = method.steps // 2 * method.given
@@ -118,7 +118,7 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     fit = finishing.sharpened(fine, f, fit.pixels * grid.zoom / lit.zoom, tell)
     tell(0.9, fit.epsilon)
     fit = finishing.settle(
-        fine, finishing.tidied(fine.under(method.constraint), fit), finishing.HURRIED
+        fine, finishing.freed(fine.under(method.constraint), fit), finishing.HURRIED
     )
     return finishing.widened(search, fit, lit) if lit.reduced else fit, history
 
