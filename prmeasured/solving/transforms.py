@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from prlib.engine.axis import aligned_zeros, pyfftw
+from prlib.engine.axis import aligned_zeros, ducc0, library, pyfftw
 from prlib.plumbing.checks import Shape
 from prlib.problem import Array
 
@@ -20,10 +20,12 @@ class Transforms:
         self.shape, self.real = shape, real
         self.rows = shape[0] // 2 + 1 if real else shape[0]
         # A real transform halves the last axis that it is given.
-        self.axes = range(len(shape))[:: -1 if real else 1]
+        self.axes = list(range(len(shape)))[:: -1 if real else 1]
         self.values = np.dtype(np.float32 if real else np.complex64)
         self.plans: tuple[Callable[[], None], ...] = ()
-        if pyfftw and math.prod(shape) <= PLANNED and shape == (*map(pyfftw.next_fast_len, shape),):
+        libraries = set(map(library, shape))
+        self.awkward = "ducc0" in libraries
+        if libraries == {"FFTW"} and math.prod(shape) <= PLANNED:
             self.f = aligned_zeros(shape, self.values)
             self.F = aligned_zeros((self.rows, *shape[1:]), np.dtype(np.complex64))
             self.plans = tuple(
@@ -36,12 +38,16 @@ class Transforms:
 
     def forward(self, f: Array) -> Array:
         """FT f, which may overwrite f."""
-        return (
-            scipy.fft.rfftn(f, axes=self.axes) if self.real else scipy.fft.fftn(f, overwrite_x=True)
-        )
+        if self.real:
+            return (ducc0.fft.r2c if self.awkward else scipy.fft.rfftn)(f, axes=self.axes)
+        return ducc0.fft.c2c(f, out=f) if self.awkward else scipy.fft.fftn(f, overwrite_x=True)
 
     def inverse(self, F: Array) -> Array:
         """IFT F, which may overwrite F."""
+        if self.awkward and self.real:
+            return ducc0.fft.c2r(F, self.axes, self.shape[0], forward=False, inorm=2)
+        if self.awkward:
+            return ducc0.fft.c2c(F, forward=False, inorm=2, out=F)
         if not self.real:
             return scipy.fft.ifftn(F, overwrite_x=True)
         # `irfftn` would make a copy on the way, which is slow for a large array.
