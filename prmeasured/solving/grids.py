@@ -102,15 +102,17 @@ def smallest(problem: Problem) -> Grid:
     if math.prod(whole) <= WORTH * SMALL:
         return Grid(whole, whole, whole)
     field = tuple(map(_side, whole, ROOM * _extents(problem), [WORTH] * len(whole)))
-    # The frequency, along any axis, within which enough of the signal lies.
+    # The percentage of each axis that a grid needs to hold a pixel. Any grid holds the first few.
     reach = np.zeros(whole, np.uint8)
-    for frequencies in np.ix_(*map(np.fft.fftfreq, whole)):
-        np.maximum(reach, np.ceil(200 * np.abs(frequencies)).astype(np.uint8), out=reach)
-    within = np.cumsum(np.bincount(reach.ravel(), problem.amplitudes.ravel() ** 2))
-    share = np.searchsorted(within, SIGNAL * within[-1]) / 100
-    share = max(share, (SMALL / math.prod(field)) ** (1 / len(field)))
-    worth = share ** len(field) * WORTH <= 1
-    return Grid(whole, field, tuple(_side(n, n * share, 1) for n in field) if worth else field)
+    for frequencies, n in zip(np.ix_(*map(np.fft.fftfreq, whole)), field, strict=True):
+        needs = np.ceil(200 * np.abs(frequencies)) * (2 * n * np.abs(frequencies) > SHORTEST)
+        np.maximum(reach, needs.astype(np.uint8), out=reach)
+    within = np.cumsum(np.bincount(reach.ravel(), problem.amplitudes.ravel() ** 2, 101))
+    for percent in range(np.searchsorted(within, SIGNAL * within[-1]), 101):
+        shape = tuple(_side(n, n * percent / 100, 1) for n in field)
+        if math.prod(shape) >= SMALL:
+            break
+    return Grid(whole, field, shape if math.prod(shape) * WORTH <= math.prod(field) else field)
 
 
 def lit(problem: Problem, searched: Grid) -> Grid:
