@@ -131,6 +131,14 @@ def test_reserved_addresses_count_only_against_ulimit(confine, monkeypatch):
     assert memory.room() == 3 * GIB
 
 
+def test_a_log_shows_slow_work_moving_before_its_first_quarter(capsys):
+    with progress.progress_bar(100, "work", "start") as bar:
+        for seconds, done in [(2, 1), (5, 1), (15, 1), (60, 0), (61, 1)]:
+            bar._time = lambda seconds=seconds: bar.start_t + seconds
+            bar.update(done)
+    assert re.findall(r"(\d+)%", capsys.readouterr().err) == ["1", "3", "4"]
+
+
 @pytest.mark.parametrize(("seconds", "shares"), [(0, []), (2, [0, 25, 50, 75, 100])])
 def test_redirected_progress_is_a_few_plain_lines(seconds, shares, capsys):
     with progress.progress_bar(1000, "work", "trial") as bar:

@@ -14,17 +14,20 @@ from tqdm import tqdm
 
 LINE = "{desc}: {percentage:.0f}% of {total} {unit}s [{elapsed}<{remaining}{postfix}]"
 QUIET = "PRLIB_QUIET"  # with this in the environment, only work that fills a store shows a bar
+PAUSE = 10  # seconds without a line, after which a log gets one for any progress
 
 
 class _Log(tqdm):
-    """For a file, which would keep every redraw: a plain line at first, and at each quarter."""
+    """For a file, which would keep every redraw: a line at each quarter, and after each pause."""
 
-    written = -1
+    written, when = -1, 0.0
 
     def display(self, msg: str | None = None, pos: int | None = None) -> None:
-        quarter = int(4 * self.n / self.total)
-        if msg is None and quarter > self.written:  # tqdm gives a message only to wipe the bar
-            self.written = quarter
+        percent, now = int(100 * self.n / self.total), self.format_dict["elapsed"]
+        overdue = percent > self.written and now > self.when + PAUSE
+        # tqdm gives a message only to wipe the bar.
+        if msg is None and (overdue or percent // 25 > self.written // 25):
+            self.written, self.when = percent, now
             line = self.format_meter(**self.format_dict | {"bar_format": LINE, "ncols": None})
             print(line, file=self.fp, flush=True)
 
