@@ -36,7 +36,7 @@ FLAWS = {
     "origin off by 1": ["off_centre"],
     "origin off by ½": ["off_centre"],
     "stray spot": ["stray_spot", "two_peaks"],
-    "background": ["background", "faulty_pixels"],
+    "background": ["background"],
     "unmasked beamstop": ["black_patch"],
     "cut support": ["cutting_support"],
     "false constraint": ["false_constraint"],

@@ -11,33 +11,19 @@ NOISY = 0.005  # an ε at which noise alone keeps the starts apart
 UNEVEN = 0.001  # the ε of a gain that scatters by 6%
 HIDDEN = 0.3  # the share of the object's power on unmeasured pixels
 UNEXPLAINED = 0.01  # the misfit, as a share of a blob's ε
+RESOLVED = 6  # the least σ at which a wrong object's misfit stays out of the estimate of the noise
 
 
 def of_a_poor_fit(case: Case) -> list[Finding]:
     """All the causes that may apply."""
-    checks = (
-        false_constraint,
-        collapsed_shrinkwrap,
-        cutting_support,
-        collapsed_search,
-        faulty_pixels,
-    )
-    return run(checks, case)
+    checks = false_constraint, failed_shrinkwrap, cutting_support, collapsed_search
+    return run(checks, case) or run([unknown_cause], case)
 
 
 def of_disagreement(case: Case) -> list[Finding]:
     """The first cause that applies."""
-    checks = (
-        missed_outline,
-        doubts.fine_fringes,
-        uneven_pixels,
-        few_photons,
-        loose_support,
-        wide_gaps,
-        unexplained_misfit,
-        stuck_search,
-    )
-    return run(checks, case)[:1]
+    checks = failed_shrinkwrap, doubts.fine_fringes, uneven_pixels, few_photons, loose_support
+    return run((*checks, wide_gaps, unknown_cause), case)[:1]
 
 
 def false_constraint(case: Case) -> Finding | None:
@@ -46,10 +32,11 @@ def false_constraint(case: Case) -> Finding | None:
     return Finding(f"the object may not be {constraint}", advice="try without --constraint")
 
 
-def collapsed_shrinkwrap(case: Case) -> Finding | None:
+def failed_shrinkwrap(case: Case) -> Finding | None:
     if not case.settings.get("shrinkwrap"):
         return None
-    return Finding("shrinkwrap may have collapsed", advice="lower --shrinkwrap, or leave it out")
+    saw = "shrinkwrap may have collapsed, or missed the outline"
+    return Finding(saw, advice="lower --shrinkwrap, or leave it out")
 
 
 def cutting_support(case: Case) -> Finding | None:
@@ -59,42 +46,28 @@ def cutting_support(case: Case) -> Finding | None:
 
 
 def collapsed_search(case: Case) -> Finding | None:
-    if not case.fit.collapsed or collapsed_shrinkwrap(case) or cutting_support(case):
+    if not case.fit.collapsed or failed_shrinkwrap(case) or cutting_support(case):
         return None
     advice = "try more --steps, or give a rough --support with --tighten"
     return Finding("the search for a support may have failed", advice=advice)
 
 
-def faulty_pixels(case: Case) -> Finding | None:
-    if case.fit.collapsed:
-        return None
-    return Finding(
-        "there may be a background or bad pixels", advice="use --dark, --mask or --saturation"
-    )
-
-
-def missed_outline(case: Case) -> Finding | None:
-    if not case.settings.get("shrinkwrap"):
-        return None
-    return Finding("shrinkwrap may have missed the outline", advice="leave out --shrinkwrap")
-
-
 def uneven_pixels(case: Case) -> Finding | None:
-    if not (case.fit.grainy and case.fit.noise > UNEVEN) or case.settings.get("flat") is not None:
+    if not (case.fit.grainy and _noise(case) > UNEVEN) or case.settings.get("flat") is not None:
         return None
     saw = "the detector's gain may be uneven, as the bright pixels scatter more than photons do"
     return Finding(saw, advice="give its flat field with --flat")
 
 
 def few_photons(case: Case) -> Finding | None:
-    if not (case.fit.at_floor and case.fit.epsilon > NOISY):
+    if not (case.fit.at_floor and _noise(case) > NOISY):
         return None
     saw = f"there are too few photons, as noise alone gives ε = {case.fit.noise:.2g}"
     return Finding(saw, advice="--sum more exposures, or --crop to the bright part")
 
 
 def loose_support(case: Case) -> Finding | None:
-    if case.fit.sizes:
+    if case.fit.sizes or case.fit.misfit > UNEXPLAINED:  # too many free pixels would fit well
         return None
     advice = "try --tighten, or more --steps if it is exact"
     return Finding("the support may be too loose", advice=advice)
@@ -107,14 +80,15 @@ def wide_gaps(case: Case) -> Finding | None:
     return Finding("the gaps hide too much", advice=advice)
 
 
-def unexplained_misfit(case: Case) -> Finding | None:
-    fit = case.fit
-    if fit.at_floor or not fit.misfit > UNEXPLAINED:
-        return None
-    saw = f"noise explains only {fit.noise / fit.epsilon:.0%} of ε"
-    return Finding(saw, advice="check --dark and --mask, or try more --steps")
-
-
-def stuck_search(case: Case) -> Finding:
+def unknown_cause(case: Case) -> Finding:
+    fit, saw = case.fit, "the cause is unknown"
     advice = "try more --steps, a --constraint, or a --support with --tighten"
-    return Finding("the search may be stuck", advice=advice)
+    if not fit.at_floor and fit.misfit > UNEXPLAINED:
+        saw += f", and noise explains only {fit.noise / fit.epsilon:.0%} of ε"
+        advice = f"check --dark, --mask and --saturation, or {advice}"
+    return Finding(saw, advice=advice)
+
+
+def _noise(case: Case) -> float:
+    """The noise, if it can be told from the fine speckle of an object that fills the grid."""
+    return case.fit.noise if case.fit.oversampling >= RESOLVED else 0

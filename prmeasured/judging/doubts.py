@@ -32,15 +32,17 @@ def hopeless_fit(case: Case) -> Finding | None:
 
 
 def no_speckle(case: Case) -> Finding | None:
-    """If all is noise, then every start fits it alike, and their agreement means nothing."""
+    """With no structure to fit, all the starts end alike, and their agreement means nothing."""
     fit = case.fit
-    if hopeless_fit(case) or not fit.epsilon > max(FEATURELESS * fit.blob, PERFECT):
+    if hopeless_fit(case):
         return None
-    return Finding(
-        f"no speckle stands out from the noise, as a featureless blob reaches ε = {fit.blob:.2g}",
-        advice="check the data, and --sum or --crop them",
-        weight=Weight.NONE,
-    )
+    if fit.epsilon > max(FEATURELESS * fit.blob, PERFECT):
+        saw = f"no speckle stands out from the noise: a featureless blob reaches ε = {fit.blob:.2g}"
+        return Finding(saw, advice="check the data, and --sum or --crop them", weight=Weight.NONE)
+    if fit.one_spot:
+        saw = "the pattern has no fringes, so the object is one unresolved spot"
+        return Finding(saw, advice="check the data, --flat, --dark and --crop", weight=Weight.NONE)
+    return None
 
 
 def fine_fringes(case: Case) -> Finding | None:

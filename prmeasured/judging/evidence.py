@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
+from prlib import metrics
 from prlib.problem import Array, Problem
+from prmeasured.solving.alignment import aligned
 from prmeasured.solving.consensus import Standing, ranked
 from prmeasured.solving.residual import Residual
+from prmeasured.solving.search import Fit, participation
 from prmeasured.solving.starts import Start
 
 # Like all the limits of this stage, these were set on the design runs of `calibration`.
@@ -18,6 +22,8 @@ UNLIKE_PHOTONS = 0.16  # of ε on the brightest pixels: twice the most that phot
 GRAINY = 0.6  # the share of ε that must differ from pixel to pixel
 TOO_FINE = 0.5  # the share of the misfit that a collapsed support cannot reach
 FAR_BETTER = 15  # how many times lower the ε on a larger support is, after a collapse
+SPOT = 2  # times a Gaussian's product of its extents in the object and in the pattern
+PHASELESS = 20  # degrees: without phases, design objects moved by over 34°, and spots by under 6°
 
 
 class Evidence(NamedTuple):
@@ -33,6 +39,7 @@ class Evidence(NamedTuple):
     oversampling: float = np.nan
     sizes: tuple[Array, ...] = ()  # those of each start, if the support was free to change
     on_brightest: float = np.nan  # the share of ε that lies on the brightest pixels
+    one_spot: bool = False  # whether the object is that of a pattern with no fringes
 
     @property
     def misfit(self) -> float:
@@ -82,4 +89,15 @@ def gather(problem: Problem, starts: Sequence[Start], fixed: bool) -> Evidence:
         oversampling=fit.support.size / max(fit.pixels, 1),
         sizes=() if fixed else sizes,
         on_brightest=residual.on_brightest(model),
+        one_spot=_is_one_spot(fit, model),
     )
+
+
+def _is_one_spot(fit: Fit, model: Array) -> bool:
+    """Whether the object is as small as the pattern's width allows, and needed no phases.
+
+    Two points pass the first test alone, and a faint object beside a bright point the second.
+    """
+    if fit.even_pixels * participation(model) > SPOT * 2**model.ndim * model.size:
+        return False
+    return metrics.phi(aligned(scipy.fft.ifftn(model), fit.object), fit.object) < PHASELESS

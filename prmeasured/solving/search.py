@@ -74,12 +74,12 @@ class Fit:
     @property
     def even_pixels(self) -> float:
         """The size of an even object with the same sum of moduli, and the same power."""
-        return _participation(np.abs(self.values).astype(float))
+        return participation(np.abs(self.values))
 
     @property
     def bright_pixels(self) -> float:
         """The like for the power, to which a halo hardly adds."""
-        return _participation(np.abs(self.values).astype(float) ** 2)
+        return participation(np.abs(self.values).astype(float) ** 2)
 
     @property
     def explained(self) -> float:
@@ -116,7 +116,9 @@ class Fit:
 score = attrgetter("score")
 
 
-def _participation(weights: Array) -> float:
+def participation(weights: Array) -> float:
+    """How many equal weights would have the same sum, and the same sum of squares."""
+    weights = weights.astype(float)
     return float(weights.sum() ** 2 / (np.sum(weights**2) or 1))
 
 

@@ -90,6 +90,7 @@ JUDGED = [
     ({"kept": [2] * 7}, HOPELESS, "hopeless_fit", "none"),
     ({"kept": [2] * 7}, {"epsilon": 0.02}, "hopeless_fit", "none"),
     ({"kept": [2] * 7}, {"epsilon": 0.17, "noise": 0.17}, "no_speckle", "none"),
+    ({"kept": [2] * 7}, {"one_spot": True}, "no_speckle", "none"),
     ({"kept": [2] * 7}, GRAINY, "fine_fringes", "rough"),
     ({}, {}, "single_start", "untested"),
     ({}, HOPELESS, "hopeless_fit", "none"),
@@ -121,18 +122,21 @@ def test_the_gravest_finding_decides(others, changes, check, word):
 @pytest.mark.parametrize(
     ("changes", "settings", "causes"),
     [
-        (HOPELESS, {}, "cutting_support faulty_pixels"),
-        (HOPELESS | FREE, {"constraint": "real"}, "false_constraint faulty_pixels"),
-        ({"epsilon": 0.1} | FREE, {"shrinkwrap": 0.1}, "collapsed_shrinkwrap"),
+        (HOPELESS, {}, "cutting_support"),
+        (HOPELESS | FREE, {"constraint": "real"}, "false_constraint"),
+        (HOPELESS | FREE, {}, "unknown_cause"),
+        ({"epsilon": 0.1} | FREE, {"shrinkwrap": 0.1}, "failed_shrinkwrap"),
         ({"epsilon": 0.1} | FREE, {}, "collapsed_search"),
-        (FREE, {"shrinkwrap": 0.1}, "missed_outline"),
+        (FREE, {"shrinkwrap": 0.1}, "failed_shrinkwrap"),
         ({"epsilon": 0.01, "noise": 0.01}, {}, "few_photons"),
+        (FREE | {"epsilon": 0.01, "noise": 0.01, "oversampling": 5}, {}, "unknown_cause"),
         ({"epsilon": 0.006, "noise": 0.006, "on_brightest": 0.5}, {}, "uneven_pixels"),
         (GRAINY, {}, "fine_fringes"),
         ({}, {}, "loose_support"),
+        ({"epsilon": 0.005, "least": 0.005}, {}, "unknown_cause"),
         (FREE | {"hidden": 0.4}, {}, "wide_gaps"),
-        (FREE | {"epsilon": 0.005}, {}, "unexplained_misfit"),
-        (FREE, {}, "stuck_search"),
+        (FREE | {"epsilon": 0.005}, {}, "unknown_cause"),
+        (FREE, {}, "unknown_cause"),
     ],
 )
 def test_a_doubt_comes_with_its_own_causes_alone(changes, settings, causes):
@@ -150,6 +154,13 @@ def test_an_earlier_stage_can_lower_the_verdict_but_not_by_a_warning():
     assert verdict.judge(good, [Finding("a flaw", weight=Weight.WARNING)]).word == "close"
     flaw = Finding("a flaw", weight=Weight.ROUGH)
     assert verdict.judge(good, [flaw]) == ("rough", [flaw])
+
+
+def test_a_slip_is_known_by_what_it_is_about_and_not_by_its_name():
+    good = case({"kept": [2] * 7}, {"epsilon": 1e-3, "noise": 1e-3})
+    warning = Finding("a flaw", weight=Weight.WARNING, check="amplitudes")
+    assert verdict.judge(good, [warning]).word == "close"
+    assert verdict.judge(good, [warning._replace(check="other", about="values")]).word == "none"
 
 
 def test_the_check_in_the_guide_works_as_it_says(monkeypatch):

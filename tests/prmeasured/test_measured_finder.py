@@ -13,7 +13,7 @@ from prlib import HIO, Problem, Rule, metrics
 from prlib.lab import ROOT
 from prlib.plumbing import parallel, progress
 from prmeasured import calibration, challenges
-from prmeasured.judging.evidence import UNLIKE_PHOTONS
+from prmeasured.judging.evidence import UNLIKE_PHOTONS, _is_one_spot
 from prmeasured.solving import grids
 from prmeasured.solving.residual import Residual
 from prmeasured.solving.search import Fit
@@ -149,6 +149,60 @@ def test_starts_that_agree_on_a_wrong_object_are_not_believed():
     assert result.agreement == "none" and "--support" in result.verdict
 
 
+Y, X = np.indices((24, 24)) - 12
+FEATURELESS = {
+    "divided by itself": np.ones(X.shape),
+    "with gaps": np.where((3 * X + Y**2) % 7, 1, np.nan),
+    "one spot": 1e5 * np.exp(-(X**2 + Y**2) / 12),
+    "an oval spot": np.random.default_rng(0).poisson(1e5 * np.exp(-(X**2) / 24 - Y**2 / 6)),
+}
+
+
+@pytest.mark.parametrize("name", FEATURELESS)
+@pytest.mark.parametrize("support", [None, np.hypot(X - 1, Y) < 5], ids=["found", "given"])
+def test_a_pattern_with_no_structure_is_never_close(name, support):
+    assert solved(FEATURELESS[name], support, trials=2, steps=2).agreement != "close"
+
+
+@pytest.mark.parametrize("beside", [[[0.7]], 0.04 * np.ones((10, 10))], ids=["a point", "a faint one"])
+def test_an_object_beside_a_bright_point_is_structure(beside):
+    f = np.zeros(X.shape)
+    f[8, 8], f[10 : 10 + len(beside), 12 : 12 + len(beside)] = 1, beside
+    assert not _is_one_spot(Fit(f[f != 0], f != 0, 0, 0, 1), np.abs(np.fft.fftn(f)))
+
+
+@pytest.mark.parametrize("side", [24, 25])
+def test_a_picture_that_is_padded_to_twice_its_size_is_found(side):
+    y, x = np.indices((side, side))
+    picture = 100 + x + 20 * (np.hypot(y - 8, x - 9) < 5) + 4 * np.sin(x * y)
+    f = np.pad(picture, (0, side))
+    result = solved(power(f), trials=2, steps=2)
+    assert angle(result, f) < 5 and result.agreement == "close"
+
+
+def test_a_faint_pattern_is_finished_where_its_photons_are(heard):
+    y, x = np.indices((300, 288)) - 120
+    f = scipy.ndimage.gaussian_filter(1.0 * ((x > -30) & (y > -20) & (x + 2 * y < 50)), 2)
+    f = f * np.exp(1j * (x**2 + x * y) / 900)
+    counts = np.random.default_rng(0).poisson(power(f) * 1e7 / power(f).sum())
+    bound = scipy.ndimage.binary_dilation(np.abs(f) > 0.01, iterations=5)
+    result = solved(counts, bound, tighten=True, trials=1, steps=2)
+    assert any("finds the edges on" in line for line in result.assumptions)
+    assert angle(result, f) < 5 and not (result.support & ~bound).any()
+    done = [share for _, share, _ in heard]
+    assert done == sorted(done) and len({share for share in done if 0.5 < share < 1}) >= 3
+
+
+def test_a_gain_returns_to_its_own_pixels_of_the_detector():
+    whole, gain = (8, 12, 10), np.random.default_rng(0).uniform(2, 3, (1, 12, 10))
+    lit = grids.Grid(whole, whole, (4, 6, 5))
+    A, _ = lit.data(
+        Problem(np.broadcast_to(gain, whole), np.pad([[[True]]], [(0, 7), (0, 11), (0, 9)]))
+    )
+    wide = lit.widened(A[:1])
+    assert np.sum(wide > 1) == 30 and np.allclose(wide[wide > 1], gain[wide > 1])
+
+
 def test_pure_noise_is_not_taken_for_a_point():
     result = solved(np.random.default_rng(0).exponential(size=(24, 24)), steps=2)
     assert result.agreement == "none"
@@ -199,7 +253,9 @@ def test_a_lost_worker_costs_no_finished_start(monkeypatch, capsys):
     assert "a worker died" in capsys.readouterr().err
 
 
-def test_the_bar_hears_from_within_a_start(monkeypatch):
+@pytest.fixture
+def heard(monkeypatch):
+    """The progress board's file and its news, each time that it is written."""
     heard, write = [], progress.Board.write
 
     def listen(board, *news):
@@ -207,6 +263,10 @@ def test_the_bar_hears_from_within_a_start(monkeypatch):
         heard.append((board.path, *board.read()))
 
     monkeypatch.setattr(progress.Board, "write", listen)
+    return heard
+
+
+def test_the_bar_hears_from_within_a_start(heard):
     result = solved(GRAIN.intensities, trials=1)
     paths, done, epsilon = zip(*heard, strict=True)
     assert any(0 < share < 1 for share in done) and done[-1] == 1
