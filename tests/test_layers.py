@@ -15,7 +15,7 @@ ROOT = Path(prlib.__file__).parents[1]
 # Each part of prmeasured may import only those before it.
 SHARED = ["pixels", "findings", "budget", "instrument", "simulation"]
 STAGES = [*SHARED, "formats", "preparing", "solving", "judging", "reporting", "phasing"]
-ON_TOP = ["challenges", "calibration", "benchmark", "commands"]
+ON_TOP = ["challenges", "calibration", "commands"]
 RELEASED_NAMES = {
     "prlib.measured",
     "prlib.lab.calibration",

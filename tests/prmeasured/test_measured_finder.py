@@ -164,7 +164,9 @@ def test_a_pattern_with_no_structure_is_never_close(name, support):
     assert solved(FEATURELESS[name], support, trials=2, steps=2).agreement != "close"
 
 
-@pytest.mark.parametrize("beside", [[[0.7]], 0.04 * np.ones((10, 10))], ids=["a point", "a faint one"])
+@pytest.mark.parametrize(
+    "beside", [[[0.7]], 0.04 * np.ones((10, 10))], ids=["a point", "a faint one"]
+)
 def test_an_object_beside_a_bright_point_is_structure(beside):
     f = np.zeros(X.shape)
     f[8, 8], f[10 : 10 + len(beside), 12 : 12 + len(beside)] = 1, beside
