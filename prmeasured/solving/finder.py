@@ -121,7 +121,7 @@ def _in_half(search: Search, step: Step | None) -> Fit | None:
     if they were free to scatter, which is why the sweeps begin with fewer.
     """
     box = np.zeros(search.bound.shape, bool)
-    box[tuple(slice(n // 4, n // 4 + (n + 1) // 2) for n in box.shape)] = True
+    box[tuple(slice(n // 4, n // 4 + (n + 1) // 2) for n in search.problem.shape)] = True
     search = search.within(box)
     search.keep = "best"
     search.restart()
