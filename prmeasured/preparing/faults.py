@@ -139,53 +139,30 @@ def _correlation(a: Array, b: Array) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
 
 
-BLACK = 1000  # times fainter than the peak
-BROAD, BROAD_PIXELS = 20, 4  # a broad peak has 4 pixels, itself included, above a 20th of its top
+BLACK, LIT = 1000, 40  # times fainter than the peak: a shadow at least, and its rim at most
 STRONG = 100  # times the faintest signal, which is about one photon
+REACH = 32  # pixels from the brightest. A strained object's may lie far from a beamstop.
 
 
 def shadow(pixels: Pixels, axis: int, top: Pixel) -> Array:
-    """A black patch right beside the brightest pixel, such as a beamstop that no mask covers."""
-    signal = pixels.signal
-    beside = around(top)
-    if signal.ndim == 3:
-        beside = (*beside[:axis], slice(top[axis], top[axis] + 1), *beside[axis + 1 :])
-    black = pixels.measured & (signal < signal[top] / BLACK)
-    # A sharp peak has black neighbours too, and so has one of a few photons.
-    broad = np.count_nonzero(signal[beside] > signal[top] / BROAD) >= BROAD_PIXELS
-    strong = signal[top] / STRONG > signal[signal > 0].min(initial=np.inf)
-    if signal.ndim == 1 or not (broad and strong and black[beside].any()):
-        return np.zeros_like(black)
-    square = np.ones((3, 3), bool)
-    black = scipy.ndimage.binary_opening(
-        black, np.expand_dims(square, axis) if black.ndim == 3 else square
-    )
-    patches = scipy.ndimage.label(black)[0]
-    return black & np.isin(patches, patches[beside])
-
-
-REACH, LIT = 32, 40  # pixels from the peak, and how many times fainter than it a rim may be
-
-
-def hole(pixels: Pixels, axis: int, top: Pixel) -> int:
-    """The size of a black patch with a bright rim. A strained object's peak may lie far from it.
+    """Black patches with a bright rim in the peak's frame, such as a beamstop that no mask covers.
 
     Speckle fades towards its dark places, so only a shadow has so steep an edge.
     """
-    if pixels.why.ndim == 1:
-        return 0
-    near = [slice(max(i - REACH, 0), i + REACH) for i in top]
+    found, peak = np.zeros(pixels.why.shape, bool), pixels.values[top]
+    near: list = [slice(max(i - REACH, 0), i + REACH) for i in top]
     if len(top) == 3:
-        near[axis] = top[axis]  # type: ignore[call-overload]
+        near[axis] = top[axis]
     frame = pixels.map(lambda array: array[tuple(near)])
-    signal, peak = frame.signal, pixels.values[top]
-    if not peak / STRONG > signal[signal > 0].min(initial=np.inf):
-        return 0
+    signal = frame.signal
+    if len(top) == 1 or not peak / STRONG > signal[signal > 0].min(initial=np.inf):
+        return found
     black = frame.measured & (signal < peak / BLACK)
     patches = scipy.ndimage.label(scipy.ndimage.binary_opening(black, np.ones((3, 3))))[0]
     rims = scipy.ndimage.maximum_filter(patches, 3) * (frame.measured & ~black)
     lit = [k for k in np.unique(rims)[1:] if np.median(signal[rims == k]) > peak / LIT]
-    return int(np.isin(patches, lit).sum())
+    found[tuple(near)] = np.isin(patches, lit)
+    return found | found.any(axis, keepdims=True) if len(top) == 3 else found
 
 
 SAMPLE = 256  # the fewest pixels from which a level is read

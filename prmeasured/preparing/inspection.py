@@ -71,8 +71,8 @@ def central_spike(cut: Cut) -> Finding | None:
 
 
 def black_patch(cut: Cut) -> Finding | None:
-    place = cut.pixels, cut.detector.axis, highest(cut.pixels.signal)
-    if cut.grating or not (size := faults.shadow(*place).sum() or faults.hole(*place)):
+    patch = faults.shadow(cut.pixels, cut.detector.axis, highest(cut.pixels.signal))
+    if cut.grating or not (size := faults.frames(patch, cut.detector.axis)[0].sum()):
         return None
     saw = f"a black patch of {size:,} pixels borders the brightest ones"
     return Finding(saw, advice="if it is a beamstop or a gap, mask it", weight=Weight.WARNING)

@@ -11,13 +11,14 @@ import scipy
 
 from prlib.problem import Array
 from prmeasured.findings import Finding, Weight
-from prmeasured.pixels import Pixels, Why, Window, highest
+from prmeasured.pixels import Pixels, Why, Window, around, highest
 from prmeasured.preparing import centring, faults, resampling, smoothness, strays
 from prmeasured.preparing.framing import Cut
 
 UNRELATED = 0.33, 0.22  # the mean and the median roughness, above those of an uneven detector
 FINEST = 0.06, 0.3  # of the mean power: what an uneven gain often gives, and what it never does
 BRIGHTEST, PHOTONS = 100, 20  # so many pixels must typically hold so many photons
+BROAD, BROAD_PIXELS = 20, 4  # a broad peak has 4 pixels, itself included, above a 20th of its top
 
 
 def logarithm(cut: Cut) -> Finding | None:
@@ -64,7 +65,10 @@ def not_oversampled(cut: Cut) -> Finding | None:
     if np.median(np.sort(pixels.values, axis=None)[-BRIGHTEST:]) < PHOTONS * photon:
         return None
     plain = np.isin(pixels.why, (Why.MEASURED, Why.BEYOND)).all() and not cut.spikes[1].any()
-    if faults.shadow(pixels, 0, highest(pixels.values)).any():  # a beamstop with no mask
+    # A beamstop with no mask borders a broad peak. A sharp one has black neighbours of its own.
+    beside = around(top := highest(pixels.values))
+    broad = np.count_nonzero(pixels.values[top[0]][beside[1:]] > 1 / BROAD) >= BROAD_PIXELS
+    if broad and faults.shadow(pixels, 0, top)[beside].any():
         return None
     if not ((plain and finest > FINEST[1]) or _unrelated(pixels)):
         return None

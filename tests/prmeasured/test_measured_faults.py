@@ -201,3 +201,10 @@ def test_repeated_exposures_are_no_volume(count, peak):
 def test_adding_up_a_rocking_scan_gets_a_warning():
     with pytest.warns(UserWarning, match="needs no --sum"):
         prmeasured.load(SCAN, sum=True)
+
+
+def test_two_pixels_at_a_converters_top_and_a_plateau_below_the_gaps():
+    two = marked(FRAME.shape, np.s_[24, 27:29])
+    assert holds(prmeasured.load(changed(FRAME, two, 32767)), FRAME, two)
+    values = changed(np.minimum(FRAME, 9000), GAP, 100_000)
+    assert holds(prmeasured.load(values), FRAME, GAP | (FRAME >= 9000))
