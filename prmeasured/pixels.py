@@ -88,9 +88,15 @@ class Window(NamedTuple):
         return cls(shape, (0,) * len(shape), shape)
 
     @classmethod
-    def about(cls, shape: Shape, centre: Pixel, sides: Sequence[int], periodic: bool) -> Self:
+    def about(
+        cls, shape: Shape, centre: Pixel, sides: Sequence[int], periodic: bool = False
+    ) -> Self:
         low = tuple(middle - side // 2 for middle, side in zip(centre, sides, strict=True))
         return cls(shape, low, tuple(sides), periodic)
+
+    @classmethod
+    def middle(cls, shape: Shape, sides: Sequence[int]) -> Self:
+        return cls.about(shape, tuple(n // 2 for n in shape), sides)
 
     def place(self, index: Sequence[int] | Array) -> Pixel:
         """Where on the grid a pixel of the window lies."""

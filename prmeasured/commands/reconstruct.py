@@ -1,9 +1,10 @@
 """`prlib reconstruct`."""
 
 import argparse
+import inspect
 import logging
 
-from prlib.plumbing import checks
+from prlib.plumbing.checks import listed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,13 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--roi",
         metavar="ROW,COLUMN",
-        type=pixel,
+        type=listed,
         help="where frames begin in a larger flat, dark or mask",
     )
     add("--sum", action="store_true", help="add up the frames, which are repeated exposures")
-    add("--bin", metavar="N|Z,Y,X", type=sides, help="add up N by N pixels of each frame")
-    add("--crop", metavar="N|Z,Y,X", type=sides, help="keep so many pixels around the peak")
-    add("--peak", metavar="[Z,]Y,X", type=pixel, help="the pixel to centre on, counted from 0")
+    add("--bin", metavar="N|Z,Y,X", type=listed, help="add up N by N pixels of each frame")
+    add("--crop", metavar="N|Z,Y,X", type=listed, help="keep so many pixels around the peak")
+    add("--peak", metavar="[Z,]Y,X", type=listed, help="the pixel to centre on, counted from 0")
 
     add = parser.add_argument_group("camera").add_argument
     add("--channel", choices=["red", "green", "blue"], help="default: the laser's colour")
@@ -82,16 +83,8 @@ def _british(word: str) -> str:
     return "centre" if word == "center" else word
 
 
-def pixel(text: str) -> tuple[int, ...]:
-    return checks.listed(text) if "," in text else (int(text),)
-
-
-def sides(text: str) -> int | tuple[int, ...]:
-    return checks.listed(text)
-
-
 def widths(text: str) -> float | tuple[float, ...]:
-    return checks.listed(text, float)
+    return listed(text, float)
 
 
 def run(arguments: argparse.Namespace) -> int | None:
@@ -105,27 +98,8 @@ def run(arguments: argparse.Namespace) -> int | None:
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     step = None if a.schedule is None else notation.parse_schedule(a.schedule)
     saving.targets(a.output, ())
-    pattern = load(
-        a.data,
-        support=a.support,
-        mask=a.mask,
-        invert_mask=a.invert_mask,
-        amplitudes=a.amplitudes,
-        origin=a.origin,
-        crop=a.crop,
-        peak=a.peak,
-        dark=a.dark,
-        flat=a.flat,
-        roi=a.roi,
-        sum=a.sum,
-        bin=a.bin,
-        saturation=a.saturation,
-        channel=a.channel,
-        gamma=a.gamma,
-        wavelength=a.wavelength,
-        distance=a.distance,
-        pixel=a.pixel,
-    )
+    # Each keyword of `load` is a flag of the same name.
+    pattern = load(**{name: getattr(a, name) for name in inspect.signature(load).parameters})
     path, picture = saving.targets(a.output, pattern.files)
     print(pattern, flush=True)
     result = reconstruct(

@@ -50,25 +50,13 @@ def open_source(
             frames = filter(_reader, path.iterdir())
             source = folder.read(request, frames, partial(open_source, develop=develop))
         elif reader := _reader(path):
-            source = develop(_read(reader, request), role)
+            source = develop(reader(request), role)
         else:
             known = " ".join(sorted(readers()))
             raise ValueError(f"{name}: the format is unknown; use one of {known}")
     if key is not None and source.key is None:
         raise ValueError(f"{name}: this format holds a single array; leave out ::{key}")
     source.files.append(path)
-    return source
-
-
-def _read(reader: Open, request: Request) -> Source:
-    try:
-        return reader(request)
-    except ValueError as error:
-        if request.role != "flat" or "no array in it" not in str(error):
-            raise
-    # A flat field in a file of its own may be laid out like the data.
-    source = reader(request._replace(role="data"))
-    source.notes = [f"Read {source.key} as the flat."]
     return source
 
 

@@ -47,10 +47,10 @@ def candidates(role: str, shapes: Shapes) -> list[str]:
         return grids
     if usual := [k for k in grids if last(k) in USUAL_NAMES[role]]:
         return usual
-    if role == "dark":  # a file of its own, laid out like the data's
-        return candidates("data", shapes)
     others = [name for other, names in USUAL_NAMES.items() if other != role for name in names]
-    return [k for k in grids if last(k) not in others]
+    rest = [k for k in grids if last(k) not in others]
+    # A dark or a flat in a file of its own may be laid out like the data.
+    return candidates("data", shapes) if role == "dark" or (role == "flat" and not rest) else rest
 
 
 def pick(request: Request, shapes: Shapes) -> str:

@@ -1,16 +1,28 @@
-"""Detectors' own images, which fabio reads: EDF, CBF and Fit2D's masks."""
+"""Detectors' own images: EDF, CBF, Princeton Instruments' SPE, and Fit2D's masks."""
 
 import base64
 import hashlib
 import re
+import struct
 from typing import Any
 
 import numpy as np
 
 from prlib.plumbing import checks
 from prlib.problem import Array
-from prmeasured.formats.source import Request, Source, all_at_once, in_memory, stacked
+from prmeasured.formats.source import (
+    Request,
+    Source,
+    all_at_once,
+    in_memory,
+    in_parts,
+    packed,
+    stacked,
+)
 from prmeasured.pixels import Why
+
+SPE_HEADER = 4100  # bytes
+SPE_TYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "<u2", 5: "<f8", 6: "u1", 8: "<u4"}
 
 
 def _edf(request: Request) -> Source:
@@ -105,4 +117,30 @@ def _fit2d(request: Request) -> Source:
         return in_memory(request.name, image.read(str(request.path)).data)
 
 
-READERS = {".edf": _edf, ".edf.gz": _edf, ".cbf": _cbf, ".msk": _fit2d}
+def _spe(request: Request) -> Source:
+    """Versions 2 and 3. fabio gives only the first frame, and fails on a file with no date."""
+    file = request.stack.enter_context(request.path.open("rb"))
+    header = file.read(SPE_HEADER)
+
+    def field(code: str, place: int) -> int:
+        return struct.unpack_from(code, header, place)[0]
+
+    shape = field("<i", 1446), field("<H", 656), field("<H", 42)
+    if field("<h", 108) not in SPE_TYPES or min(shape) < 1:
+        raise OSError("its header is not that of an image")
+    dtype, regions = np.dtype(SPE_TYPES[field("<h", 108)]), field("<h", 1510)
+    strides = packed(shape, dtype)
+    if field("<f", 1992) >= 3:  # XML follows the frames, and each may end in a time stamp
+        footer = field("<Q", 678)
+        if footer < SPE_HEADER + shape[0] * strides[0]:
+            checks.fits_in_memory(request.name, shape)
+            raise OSError("it ends early")
+        file.seek(footer)
+        regions = file.read().count(b'<DataBlock type="Region"')
+        strides = ((footer - SPE_HEADER) // shape[0], *strides[1:])
+    if regions > 1:
+        raise ValueError(f"{request.name}: it holds {regions} regions; export one by itself")
+    return in_parts(request, shape, dtype, SPE_HEADER, strides)
+
+
+READERS = {".edf": _edf, ".edf.gz": _edf, ".cbf": _cbf, ".spe": _spe, ".msk": _fit2d}

@@ -1,10 +1,12 @@
 """From a camera's picture to light: its colour, its encoding, its clipping and its mosaic."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 
+from prlib.plumbing import checks
 from prlib.problem import Array
 from prmeasured.findings import Finding, Note, Weight
 from prmeasured.formats import encodings
@@ -112,6 +114,25 @@ class Camera:
             advice = "save PNG or plain TIFF from the camera"
             found.append(Finding(saw, advice=advice, weight=Weight.WARNING, check="jpeg"))
         return found
+
+
+def outlined(source: Source, role: str) -> Source:
+    """A drawn support or mask's bright pixels, if its background is dark but not quite black."""
+    large = math.prod(source.shape) > checks.pixel_limit()
+    if large or 0 in source.shape or (role == "mask" and len(source.shape) > 2):
+        return source
+    values = source.read()
+    # Only a mask of bytes can be a picture. Any other holds flags or weights.
+    if values.dtype.kind not in "iuf" or (role == "mask" and values.dtype != np.uint8):
+        return source
+    halfway = (float(values.min()) + float(values.max())) / 2
+    dark = values[values < halfway]
+    if not dark.size or np.median(dark) <= 0:
+        return source
+    saw = f"the background of {source.name} is not 0"
+    did = f"only its bright pixels count, from {halfway:g} on"
+    source.notes.append(Finding(saw, did, check="grey_background"))
+    return source.convert(lambda values: values >= halfway)
 
 
 def _first_frame(source: Source) -> Array:

@@ -64,7 +64,7 @@ def brightest(read: Reader, shape: checks.Shape, axis: int) -> Pixel:
     near = Window.about(shape, peak, [min(9, n) for n in shape], periodic=True)
     pixels = read(near)
     values = np.where(faults.hot(pixels, axis, None)[0], 0, pixels.signal)
-    inner = Window.about(near.sides, tuple(n // 2 for n in near.sides), [3] * len(shape), False)
+    inner = Window.middle(near.sides, [3] * len(shape))
     values = Pixels.of(values).cut(inner).values
     if not values.max() > values[(1,) * len(shape)]:
         return peak

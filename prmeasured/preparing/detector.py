@@ -173,8 +173,7 @@ class Detector:
         sides = [min(n, SAMPLED) for n in shape]
         if len(shape) == 3:
             sides[self.axis] = 1
-        middle = Window.about(shape, tuple(n // 2 for n in shape), sides, periodic=False)
-        values = middle.fill(partial(self._image, self.flat)).signal
+        values = Window.middle(shape, sides).fill(partial(self._image, self.flat)).signal
         if not values.max() > 0:
             raise ValueError(
                 f"{self.flat.name}: the flat field has no usable pixel, as none is above zero; "

@@ -45,9 +45,14 @@ class Cut:
     support: Array | None = None  # on the final grid
 
     @property
+    def middle(self) -> Pixel:
+        """Where the centre lies among the pixels."""
+        return self.window.index_of(self.centre)
+
+    @property
     def core(self) -> Pixels:
         """The pixels about the centre, which is their middle."""
-        return self.pixels.cut(_core(self.window.sides, self.window.index_of(self.centre)))
+        return self.pixels.cut(_core(self.window.sides, self.middle))
 
     @property
     def binned_core(self) -> Pixels:
@@ -72,9 +77,7 @@ class Cut:
     @cached_property
     def spikes(self) -> tuple[Array, Array]:
         """The hot pixels, and the spikes that may be the peak, from before any was left out."""
-        hot, central = faults.hot(
-            self.pixels, self.detector.axis, self.window.index_of(self.centre)
-        )
+        hot, central = faults.hot(self.pixels, self.detector.axis, self.middle)
         if self.grating and central.any():  # then the other orders are as sharp
             hot[:] = central[:] = False
         return hot, central
@@ -127,9 +130,7 @@ def framed(
     if whole is not None:
         note: Note = f"The origin is in the {origin}, {how}."
         if origin is None:
-            origin, note = _detected_origin(
-                name, read(Window.whole(shape)) if notes else whole, top
-            )
+            origin, note = _detected_origin(name, read(Window.whole(shape)), top)
         centre, reason = centring.origin_pixel(shape, origin), ""
     else:
         corner = corner if grating else centring.wraps(read, shape, top, axis)
@@ -151,8 +152,8 @@ def framed(
     if centre is None:
         pixel = "Z,Y,X"[-2 * len(shape) + 1 :]
         raise ValueError(f"{name}: {reason}; give the centre as --peak {pixel} (brightest: {top})")
-    cut = Cut(detector, window, pixels, top, centre, origin, whole is None, bins, sides, told)
-    cut.grating = grating
+    cropped = whole is None
+    cut = Cut(detector, window, pixels, top, centre, origin, cropped, bins, sides, told, grating)
     return cut, [*notes, note]
 
 
@@ -167,15 +168,13 @@ def _corrected(detector: Detector, read: Reader, top: Pixel) -> tuple[Detector, 
     window, decoder = _core(detector.shape, top), detector.decoders.get("data")
     # Programs mark whatever they save as encoded, even counts. In 8 bits that is hard to tell.
     if decoder and not decoder.given and decoder.white != 255:
-        rest = {
-            k: d for k, d in detector.decoders.items() if not d.encoding.matches(decoder.encoding)
-        }
-        plain = replace(detector, decoders=rest)
+        marked = decoder.encoding
+        own = {k: d for k, d in detector.decoders.items() if not d.encoding.matches(marked)}
+        plain = replace(detector, decoders=own)
         if camera.is_linear(plain.read(window), decoder):
-            saw = f"the values are linear, although they are marked as {decoder.encoding.name}"
-            return plain, Finding(
-                saw, "they are not decoded", "--gamma overrules this", check="linear"
-            )
+            saw = f"the values are linear, although they are marked as {marked.name}"
+            did, advice = "they are not decoded", "--gamma overrules this"
+            return plain, Finding(saw, did, advice, check="linear")
     if detector.filters is not None or not any(top):  # no sensor has its origin in the corner
         return None
     pixels = read(window)

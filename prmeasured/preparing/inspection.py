@@ -42,11 +42,7 @@ def separate_orders(cut: Cut) -> Finding | None:
 def peak_off_origin(cut: Cut) -> Finding | None:
     far = centring.distances(cut.top, cut.centre, cut.detector.shape).max()
     # Beside a beamstop, the brightest pixel says nothing of the peak.
-    if (
-        cut.cropped
-        or cut.shift
-        or not (far and cut.pixels.measured[cut.window.index_of(cut.centre)])
-    ):
+    if cut.cropped or cut.shift or not (far and cut.pixels.measured[cut.middle]):
         return None
     saw = f"the peak is {far} px off the origin, which may tilt the phase"
     return Finding(saw, advice="--crop centres it")

@@ -21,8 +21,8 @@ from prmeasured.findings import Finding, Note, Weight
 from prmeasured.formats import open_source
 from prmeasured.formats.source import Source, in_memory
 from prmeasured.pixels import Pixel, Why, Window, size
-from prmeasured.preparing import drawings, framing, inspection, resampling, scale
-from prmeasured.preparing.camera import CHANNELS, Camera
+from prmeasured.preparing import framing, inspection, resampling, scale
+from prmeasured.preparing.camera import CHANNELS, Camera, outlined
 from prmeasured.preparing.detector import Detector
 
 Input = PathLike | ArrayLike
@@ -134,9 +134,7 @@ def load(
         detector.decoders = camera.decoders([k for k in taken if isinstance(taken[k], Source)])
         if roi is not None:
             detector = detector.on_region(roi)
-            notes.append(
-                f"The frames begin at pixel {roi} of whatever covers more of the detector."
-            )
+            notes.append(f"The frames begin at pixel {roi} of each larger flat, dark or mask.")
         notes += [note, *camera.notes, *detector.checked()]
         if setup["pixel"] and len(detector.shape) == 3:
             raise ValueError(
@@ -208,7 +206,7 @@ def _opened(given: Input, role: str, stack: ExitStack, camera: Camera) -> Source
     if isinstance(given, str | os.PathLike):
         source = open_source(given, role, stack, camera.develop)
         if role in ("support", "mask"):
-            return drawings.outlined(source, role).upright(source.orientation)
+            return outlined(source, role).upright(source.orientation)
         return source
     source = in_memory(f"the {role} array", np.asarray(given))
     if role == "data" and np.ma.is_masked(given):
@@ -229,7 +227,7 @@ def _another(image: Source, role: str, data: Source) -> Source:
     """Refuse the pattern itself, under whatever name or as a copy."""
     same = bool(image.files) and (image.files[-1:], image.key) == (data.files[-1:], data.key)
     if image.shape == (shape := data.shape) and not same:
-        middle = Window.about(shape, tuple(n // 2 for n in shape), [COMPARED] * len(shape), False)
+        middle = Window.middle(shape, [COMPARED] * len(shape))
         one, other = (middle.fill(each.pixels).signal for each in (image, data))
         same = np.unique(one).size > FEW_VALUES and np.array_equal(one, other, equal_nan=True)
     if same:

@@ -87,8 +87,10 @@ def _unrelated(pixels: Pixels) -> bool:
 
 
 def stray_spot(cut: Cut) -> Finding | None:
-    axis, origin = cut.detector.axis, cut.window.index_of(cut.centre)
-    if cut.grating or (covered := strays.far_spot(cut.pixels, axis, origin)) is None:
+    if (
+        cut.grating
+        or (covered := strays.far_spot(cut.pixels, cut.detector.axis, cut.middle)) is None
+    ):
         return None
     place = cut.detector.in_frame(cut.window.place(highest(cut.pixels.signal * covered)))
     saw = f"a stray spot at {place} has no fringes, and nothing like it lies across the pattern"
@@ -138,7 +140,7 @@ def _offset(pixels: Pixels) -> tuple[Array, float]:
     """How far from their middle the pixels are most symmetric, to a half, and how well."""
     shape = np.array(pixels.values.shape)
     sides = np.clip(shape * 2 // 5, np.minimum(shape, 17), 99)  # more would take too much memory
-    window = Window.about(tuple(shape), tuple(shape // 2), sides.tolist(), periodic=False)
+    window = Window.middle(pixels.values.shape, sides.tolist())
     middle, correlation = centring.most_symmetric(pixels.cut(window))
     return middle - sides // 2, correlation
 

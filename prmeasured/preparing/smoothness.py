@@ -24,6 +24,7 @@ COUNTS = 20  # different values: so many do not all turn into whole numbers by c
 ROUNDED, DIGITS = 0.6, 1e-3  # by how much a whole number may miss its step, and any other, in it
 EXACT = 1e-3  # an error that is too small to improve on
 LEVELS = np.r_[0, np.geomspace(1e-9, 1, 4000)]  # at which a curve is inverted
+AT_ONCE = 10  # curves, which then take 5 MB
 GAMMAS = 1.4, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3
 RANGES = np.geomspace(3, 40, 28)  # that a logarithm may span, in powers of e
 
@@ -54,12 +55,14 @@ def in_frames(pixels: Pixels, axis: int) -> Pixels:
 
 def errors(values: Array, units: Array) -> Array:
     """By how many of its `units` the best such sum misses the middle of each patch."""
-    middle = values.shape[1] // 2
-    steps = (values - values[:, [middle]]) / np.where(units > 0, units, np.inf)[:, None]
-    pairs = (steps + steps[:, ::-1])[:, :middle] / 2  # as an autocorrelation is symmetric
+    middle = values.shape[-1] // 2
+    steps = (values - values[..., [middle]]) / np.where(units > 0, units, np.inf)[..., None]
+    pairs = (steps + steps[..., ::-1])[..., :middle] / 2  # as an autocorrelation is symmetric
     # The weights add up to 1, so the last pair takes what the others leave.
-    last, others = pairs[:, -1], pairs[:, :-1] - pairs[:, -1:]
-    return last - others @ np.linalg.lstsq(others.T @ others, others.T @ last, rcond=1e-12)[0]
+    last, others = pairs[..., -1:], pairs[..., :-1] - pairs[..., -1:]
+    across = others.swapaxes(-1, -2)
+    weights = np.linalg.pinv(across @ others, 1e-12, hermitian=True) @ (across @ last)
+    return (last - others @ weights)[..., 0]
 
 
 def roughness(values: Array) -> Array:
@@ -73,26 +76,28 @@ def improvements(pixels: Pixels, axis: int, curves: list[Curve]) -> Array:
     A curve is given values from 0 to 1.
     """
     best, pixels = np.ones(len(curves)), in_frames(pixels, axis)
+    every: list[Curve] = [lambda v: v, *curves]
     for stride in STRIDES:
         sparse = pixels.map(lambda array: array[:, ::stride, ::stride])  # noqa: B023
         if (index := patches(sparse, WIDE)) is None:
             break
         values = np.maximum(sparse.values[index], 0)
-        before, *after = (_error(values, curve) for curve in (lambda v: v, *curves))
+        batches = (every[i : i + AT_ONCE] for i in range(0, len(every), AT_ONCE))
+        before, *after = np.concatenate([_missed(values, batch) for batch in batches])
         if before > EXACT and min(after) / before < best.min():
             best = np.divide(after, before)
     return best
 
 
-def _error(values: Array, curve: Curve) -> float:
-    """Of a prediction that is made after the curve and then taken back, so that all compare."""
-    level, curved, middle = values.mean(axis=1), curve(values), values.shape[1] // 2
+def _missed(values: Array, curves: list[Curve]) -> Array:
+    """The error of a prediction that is made after each curve and taken back, so all compare."""
+    level, curved = values.mean(axis=1), np.array([curve(values) for curve in curves])
     # As photon noise has it, but a few patches that outweighed the rest would fit any curve.
     trust = np.sqrt(np.minimum(level, np.quantile(level, 0.75))) + 1e-30
-    units = curved.std(axis=1) / trust
-    predicted = np.interp(curved[:, middle] + errors(curved, units) * units, curve(LEVELS), LEVELS)
-    missed = np.abs(predicted - values[:, middle]) / (values.std(axis=1) + 1e-9)
-    return float(np.average(missed, weights=trust))
+    units, middle = curved.std(axis=-1) / trust, values.shape[1] // 2
+    guesses = zip(curved[..., middle] + errors(curved, units) * units, curves, strict=True)
+    predicted = [np.interp(guess, curve(LEVELS), LEVELS) for guess, curve in guesses]
+    return np.average(np.abs(predicted - values[:, middle]) / (values.std(axis=1) + 1e-9), 1, trust)
 
 
 def gamma(pixels: Pixels, axis: int) -> float:
