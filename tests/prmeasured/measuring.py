@@ -1,5 +1,6 @@
 """What the tests of measured data share."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -51,3 +52,13 @@ def refusal(data, **options):
     assert "\n" not in message
     assert "; " in message  # the cause, and then the remedy
     return message
+
+
+@cache
+def logo():
+    return prmeasured.load(DATA / "esrf-logo/intensity.edf", mask=DATA / "esrf-logo/missing.npz")
+
+
+@cache
+def crystal(flat=None):
+    return prmeasured.load(DATA / "aps-bragg/frames", crop=64, flat=flat)

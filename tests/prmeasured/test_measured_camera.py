@@ -2,6 +2,7 @@
 
 import json
 import struct
+from functools import cache
 
 import matplotlib as mpl
 import numpy as np
@@ -220,6 +221,11 @@ def test_a_jpeg_that_ends_early_is_refused(tmp_path, end):
     assert refusal(path).startswith(str(path))
 
 
+@cache
+def without_mosaic(name, crop, peak):
+    return prmeasured.load(intensities(OBJECTS[name]), crop=crop, peak=peak).amplitudes
+
+
 @pytest.mark.parametrize("name", ["letter", "holes", "small"])
 @pytest.mark.parametrize("filters", [[[1, 0.2], [0.2, 0.02]], [[0.1, 1], [1, 0.3]]])
 @pytest.mark.parametrize(("crop", "saturation"), [(None, None), (41, None), (None, 2e5)])
@@ -229,8 +235,8 @@ def test_a_mosaic_is_divided_out(name, filters, crop, saturation):
     raw = np.random.default_rng(0).poisson(intensities(f, 1e6) * np.array(filters)[y, x])
     pattern = prmeasured.load(raw, crop=crop, saturation=saturation)
     assert "mosaic" in [finding.check for finding in pattern.findings]
-    clean = prmeasured.load(intensities(f), crop=crop, peak=pattern.settings["peak"])
-    assert metrics.phi(pattern.amplitudes, clean.amplitudes * ~pattern.missing) < 3
+    clean = without_mosaic(name, crop, pattern.settings["peak"])
+    assert metrics.phi(pattern.amplitudes, clean * ~pattern.missing) < 3
 
 
 @pytest.mark.parametrize("exposure", [3000, 20_000])

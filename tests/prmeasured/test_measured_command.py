@@ -92,11 +92,13 @@ def test_other_programs_find_the_object_and_the_support_in_a_cxi():
 def test_the_first_steps_are_flags_and_the_report_lists_them():
     np.save("data.npy", [SIM.intensities + 50] * 3)
     steps = ["--dark", "50", "--sum", "--saturation", "1e7", "--bin", "1,2", "--crop", "32,20"]
+    np.save("flat.npy", np.pad(np.ones(SIM.mask.shape), [(2, 0), (5, 1)]))
+    steps += ["--flat", "flat.npy", "--roi", "2,5"]
     assert reconstruct("-o", "r.npz", *steps, "--steps", "1") == 0
     saved = np.load("r.npz")
     settings = json.loads(saved["settings"].item())
-    names = ("dark", "sum", "saturation", "bin", "crop")
-    assert [settings[name] for name in names] == [50, True, 1e7, [1, 2], [32, 20]]
+    names = ("dark", "sum", "saturation", "bin", "crop", "roi")
+    assert [settings[name] for name in names] == [50, True, 1e7, [1, 2], [32, 20], [2, 5]]
     assert saved["object"].shape == (32, 20)
     words = ("level of 50", "added up: 3", "1e+07 or more", "Binned by 1 × 2", "Cropped to")
     assert all(word in saved["assumptions"].item() for word in words)

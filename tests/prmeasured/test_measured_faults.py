@@ -6,7 +6,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from measuring import DATA, FRAME, SCAN, block, changed, holds, intensities, marked, refusal
+from measuring import (
+    DATA,
+    FRAME,
+    SCAN,
+    block,
+    changed,
+    crystal,
+    holds,
+    intensities,
+    logo,
+    marked,
+    refusal,
+)
 
 import prmeasured
 from prlib import Problem, objects
@@ -158,10 +170,8 @@ def test_single_photons_on_a_sensitive_camera_are_not_hot():
 
 @pytest.mark.skipif(not (DATA / "esrf-logo").exists(), reason="the measured patterns are not here")
 def test_nothing_is_found_in_the_measured_patterns():
-    logo = DATA / "esrf-logo"
-    assert prmeasured.load(logo / "intensity.edf", mask=logo / "missing.npz").missing.sum() == 2720
-    crystal = prmeasured.load(DATA / "aps-bragg/frames", crop=64)
-    assert (crystal.settings["peak"], crystal.missing.sum()) == ((32, 126, 127), 0)
+    assert logo().missing.sum() == 2720
+    assert (crystal().settings["peak"], crystal().missing.sum()) == ((32, 126, 127), 0)
 
 
 def test_a_background_gets_a_warning_that_names_it():

@@ -4,12 +4,11 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from measuring import FRAME, SCAN, block, changed, holds, marked, refusal
+from measuring import FRAME, SCAN, changed, holds, marked, refusal
 from scipy.io import savemat
 from test_measured_formats import IMAGES, written
 
 import prmeasured
-from prlib import cli
 from prmeasured.pixels import Why, tally
 
 
@@ -160,11 +159,3 @@ def test_a_flat_a_dark_and_a_mask_may_cover_more_of_the_detector(counts, gain):
 )
 def test_a_region_that_does_not_fit_is_refused(flat, roi, cause):
     assert cause in refusal(FRAME, flat=flat, roi=roi)
-
-
-def test_the_region_is_a_flag(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    np.savez("a.npz", data=FRAME * GAIN, flat=whole(GAIN), support=block(FRAME.shape) != 0)
-    flags = "--flat a.npz --roi 5,40 --schedule ER(1) --steps 1 --trials 1 --workers 1"
-    assert cli.main(f"reconstruct a.npz -o r.npz {flags}".split()) == 0
-    assert np.allclose(np.fft.fftshift(np.load("r.npz")["amplitudes"]) ** 2, FRAME)

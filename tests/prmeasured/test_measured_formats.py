@@ -4,6 +4,7 @@ import io
 import struct
 import zipfile
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import fabio
@@ -99,6 +100,11 @@ IMAGES = VOLUMES | {
 }
 
 
+@cache
+def volume(crop):
+    return prmeasured.load(VOLUME, crop=crop).amplitudes
+
+
 def written(folder, name, values):
     """The file, under a name with capitals, a space and an accent."""
     IMAGES[name](folder / name, values)
@@ -106,9 +112,15 @@ def written(folder, name, values):
 
 
 @pytest.mark.parametrize("name", IMAGES)
-def test_every_format_gives_the_true_object(tmp_path, name):
+def test_every_format_gives_the_same_pattern(tmp_path, name):
     np.save(tmp_path / "support.npy", SIM.support)
     pattern = prmeasured.load(written(tmp_path, name, COUNTS), support=tmp_path / "support.npy")
+    assert np.array_equal(pattern.amplitudes, np.fft.ifftshift(np.sqrt(COUNTS)))
+    assert np.array_equal(pattern.support, SIM.support) and not pattern.missing.any()
+
+
+def test_that_pattern_gives_the_true_object():
+    pattern = prmeasured.load(COUNTS, support=SIM.support)
     assert np.array_equal(pattern.amplitudes, np.fft.ifftshift(np.sqrt(COUNTS)))
     result = prmeasured.reconstruct(pattern, steps=3, trials=3, workers=1)
     assert metrics.phi(result.object, SIM.truth) < 2  # not aligned, so a ramp or shift would show
@@ -118,8 +130,7 @@ def test_every_format_gives_the_true_object(tmp_path, name):
 def test_every_format_gives_the_same_volume_whole_and_cropped(tmp_path, name):
     path = written(tmp_path, name, VOLUME)
     for crop in (None, 8):
-        expected = prmeasured.load(VOLUME, crop=crop).amplitudes
-        assert np.array_equal(prmeasured.load(path, crop=crop).amplitudes, expected)
+        assert np.array_equal(prmeasured.load(path, crop=crop).amplitudes, volume(crop))
 
 
 @pytest.mark.parametrize("name", [name for name in IMAGES if name != "frames"])

@@ -20,18 +20,21 @@ pytestmark = pytest.mark.filterwarnings("ignore::prlib.UniquenessWarning")
 
 @pytest.mark.parametrize("shape", [(256, 256), (40, 40, 40)])
 @pytest.mark.parametrize("way", ["given", "found", "shrinkwrap"])
-def test_no_stage_takes_more_than_the_budget(shape, way):
-    counts, mask, support, _ = prmeasured.simulate(shape)
+def test_no_stage_takes_more_than_the_budget(shape, way, monkeypatch):
+    # A later iteration takes no more memory than the first.
+    monkeypatch.setattr("prlib.ours.settling.ITERATIONS", 20)
+    monkeypatch.setattr("prmeasured.solving.finishing.HURRIED", 20)
 
-    def run():
+    def run(counts, mask, support, _):
         pattern = prmeasured.load(counts, mask=mask, support=support if way == "given" else None)
         threshold = 0.1 if way == "shrinkwrap" else None
         prmeasured.reconstruct(pattern, HIO(1), steps=1, trials=2, shrinkwrap=threshold, workers=1)
 
-    run()  # so that loading libraries is not counted
+    run(*prmeasured.simulate([20] * len(shape), beamstop=1))  # so that libraries are loaded
+    simulated = prmeasured.simulate(shape)
     tracemalloc.start()
     try:
-        run()
+        run(*simulated)
         peak = tracemalloc.get_traced_memory()[1] / math.prod(shape)
     finally:
         tracemalloc.stop()
@@ -49,13 +52,16 @@ def test_more_starts_lower_the_limit(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 @pytest.mark.parametrize(("side", "status"), [(1024, 0), (1025, 1)])
 def test_under_a_cap_a_pattern_just_below_the_limit_is_reconstructed(side, status, tmp_path):
-    counts, _, support, _ = prmeasured.simulate((side, side), beamstop=0)
+    counts, _, support, _ = prmeasured.simulate((side, side), photons=None, beamstop=0)
     np.savez(tmp_path / "in.npz", data=counts, support=support)
     code = """
 import resource, sys
 from prlib import cli
 from prmeasured import budget
 from prlib.plumbing import memory
+from prlib.ours import settling
+from prmeasured.solving import finishing
+settling.ITERATIONS = finishing.HURRIED = 20
 cap = memory.reserved() + int(budget.bytes_per_pixel() * (1024**2 + 9))
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 sys.exit(cli.main("reconstruct in.npz -o out.npz --schedule ER(1) --steps 1 --trials 2".split()))

@@ -1,10 +1,11 @@
 """Slips that the data alone give away, on objects that the limits were not set on."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pytest
-from measuring import DATA, FRAME, SCAN, block, holds, intensities
+from measuring import DATA, FRAME, SCAN, block, crystal, holds, intensities, logo
 
 import prmeasured
 from prlib import metrics, objects, specimens
@@ -24,10 +25,12 @@ OBJECTS = {
 }
 
 
+def slips_of(pattern):
+    return [each.check for each in pattern.findings if each.check in SLIPS]
+
+
 def named(values, **options):
-    return [
-        each.check for each in prmeasured.load(values, **options).findings if each.check in SLIPS
-    ]
+    return slips_of(prmeasured.load(values, **options))
 
 
 def counted(f, peak):
@@ -85,12 +88,17 @@ def test_an_object_that_was_not_padded(peak):
         assert named(counted(np.pad(f, [(0, n) for n in f.shape]), peak), origin="centre") == []
 
 
+@cache
+def centred(**options):
+    return prmeasured.load(intensities(np.pad(LETTER, 10), 1e6), **options).amplitudes
+
+
 @pytest.mark.parametrize("offset", [(1, 0), (-1, -1), (0.5, 0.5), (0, -0.5), (2.3, -0.6)])
 @pytest.mark.parametrize("options", [{}, {"crop": 48}, {"bin": 2}])
 def test_an_origin_that_is_off_centre_is_put_right(offset, options):
     f = np.pad(LETTER, 10)
     found = prmeasured.load(counted(moved(f, offset), 1e6), **options)
-    wanted = prmeasured.load(intensities(f, 1e6), **options).amplitudes * ~found.missing
+    wanted = centred(**options) * ~found.missing
     assert metrics.phi(found.amplitudes, wanted) < 1.5
     assert found.missing.mean() < 0.07
 
@@ -119,12 +127,13 @@ def test_a_stray_spot_is_named_and_never_centred_on(name, height):
     y, x = np.indices(f.shape)
     spot = 1e5 * height * np.exp(-((y - 9) ** 2 + (x - f.shape[1] + 12) ** 2) / 6)
     values = counted(f, 1e5) + np.rint(spot)
-    assert named(values)[-1] == named(values, origin="centre")[-1] == "stray_spot"
-    assert np.fft.fftshift(prmeasured.load(values).missing)[spot > 10].all()
-    assert not prmeasured.load(values, origin="centre").missing.any()
+    found, told = prmeasured.load(values), prmeasured.load(values, origin="centre")
+    assert slips_of(found)[-1] == slips_of(told)[-1] == "stray_spot"
+    assert np.fft.fftshift(found.missing)[spot > 10].all()
+    assert not told.missing.any()
     clean, cropped = (prmeasured.load(each, crop=32) for each in (counted(f, 1e5), values))
     assert np.array_equal(cropped.amplitudes, clean.amplitudes)
-    assert named(values, crop=32) == ["two_peaks"] * (height > 1)
+    assert slips_of(cropped) == ["two_peaks"] * (height > 1)
     assert named(values, mask=spot > 1) == []
 
 
@@ -143,11 +152,10 @@ def test_few_sound_patterns_are_blamed():
 
 @pytest.mark.skipif(not (DATA / "esrf-logo").exists(), reason="the measured patterns are not here")
 def test_no_measured_pattern_is_blamed():
-    logo, crystal = DATA / "esrf-logo", DATA / "aps-bragg"
-    assert named(logo / "intensity.edf", mask=logo / "missing.npz") == []
-    assert named(DATA / "hawk-ring/ring.h5") == []
-    for flat in (None, crystal / "flat.tif"):
-        assert named(crystal / "frames", crop=64, flat=flat) == []
+    flat = crystal(DATA / "aps-bragg/flat.tif")
+    for pattern in (logo(), prmeasured.load(DATA / "hawk-ring/ring.h5"), crystal(), flat):
+        assert slips_of(pattern) == []
+    assert flat.settings["peak"] == crystal().settings["peak"]  # so that their results compare
 
 
 @pytest.mark.parametrize("size", [24, 32, 48])

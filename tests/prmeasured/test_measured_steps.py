@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from measuring import DATA, FRAME, SCAN, block, changed, holds, intensities, marked, refusal
+from measuring import DATA, FRAME, SCAN, block, changed, holds, intensities, logo, marked, refusal
 
 import prmeasured
 from prlib import metrics, objects
@@ -125,8 +125,7 @@ def test_the_centre_of_a_saturated_plateau(values):
 
 @pytest.mark.skipif(not (DATA / "esrf-logo").exists(), reason="the ESRF logo's pattern is not here")
 def test_the_centre_of_the_logo_behind_its_beamstop():
-    logo = prmeasured.load(DATA / "esrf-logo/intensity.edf", mask=DATA / "esrf-logo/missing.npz")
-    values = np.fft.fftshift(np.where(logo.missing, np.nan, logo.amplitudes**2))
+    values = np.fft.fftshift(np.where(logo().missing, np.nan, logo().amplitudes ** 2))
     assert prmeasured.load(values[190:, 7:], crop=64).settings["peak"] == (66, 249)
 
 
