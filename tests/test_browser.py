@@ -9,10 +9,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
+import nbformat
 import pytest
+from matplotlib import rc_context
+from nbformat.v4 import new_code_cell, new_output
 
 from prlib.lab import NOTEBOOKS, ROOT
 
@@ -22,10 +26,27 @@ pytestmark = pytest.mark.skipif(
 )
 
 
+def add_slider(path, folder):
+    """Give the notebook a cell like notebook 15's, with a small film and its saved output."""
+    source = f"""
+from prlib import HIO
+from prlib.lab import animation, bench, paper
+desk = bench.Bench(store={str(folder)!r})
+animation.slider(paper.problems(32)["object 1"], {{"HIO": HIO(30)}}, 1, 0, desk)
+"""
+    notebook = nbformat.read(path, 4)
+    with mock.patch("prlib.lab.animation.display") as display, rc_context():
+        exec(source, {})
+    saved = new_output("display_data", display.call_args.args[0])
+    notebook.cells.insert(1, new_code_cell(source, outputs=[saved]))
+    nbformat.write(notebook, path)
+
+
 @pytest.fixture
 def server(tmp_path):
     """The Makefile's own command, on a copy of the notebooks, as JupyterLab saves as it goes."""
     shutil.copytree(NOTEBOOKS, tmp_path / "notebooks")
+    add_slider(tmp_path / "notebooks/00_start_here.ipynb", tmp_path)
     offline = "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
     command = ["make", "-f", ROOT / "Makefile", "-o", ".venv/lab.installed", "lab"]
     command += [f"PY='{sys.executable}'", f"ARGS=--no-browser {offline}"]
@@ -70,6 +91,9 @@ def play(page, expect, folder):
 
     picture = page.locator("img.widget-image")
     first = picture.get_attribute("src")
+    steps = page.locator(".widget-slider", has_text="steps").locator(".widget-readout")
+    steps.fill("4")
+    steps.press("Enter")
     choose("object", "object 2")
     choose("schedule", "[140,0], no ER")
     choose("λ is", "fixed")
@@ -83,33 +107,41 @@ def play(page, expect, folder):
     says("Loaded gravel-128.png")
     choose("λ is", "random")
     choose("photons", "10⁶")
-    noisy = race("Finished your picture.*randomized.*step 20")
+    noisy = race("Finished your picture.*randomized.*step 4")
     assert len(noisy) == 2 and min(noisy) > 1
 
 
 def test_run_all_and_play(server, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
-    expect, shots = playwright.expect, Path(os.environ.get("PRLIB_SCREENSHOTS", tmp_path))
+    expect = playwright.expect
+
+    def screenshot(name):
+        if folder := os.environ.get("PRLIB_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{name}.png"))
+
     expect.set_options(timeout=120_000)
     flags = ["--disable-background-networking", "--no-proxy-server"]
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=BROWSER, args=flags)
-        # Tall, since JupyterLab only draws the cells in view.
-        page = browser.new_page(viewport={"width": 1300, "height": 5200})
+        page = browser.new_page(viewport={"width": 1100, "height": 800}, reduced_motion="reduce")
         page.set_default_timeout(120_000)
         assert server["url"].startswith("http://127.0.0.1:")
         page.goto(f"{server['url']}?token={server['token']}")
         expect(page.locator(".jp-Notebook h1")).to_contain_text("Start here")
         expect(page.locator("mjx-container").first).to_be_visible()
-        expect(page.locator(".jp-RenderedImage img")).to_have_count(3)  # with the still
+        expect(page.locator(".jp-RenderedImage img")).to_have_count(4)  # with both stills
+        assert not page.locator(".prlib-slider").count()  # as the notebook is not trusted yet
         expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle")
-        page.screenshot(path=shots / "opened.png")
+        screenshot("opened")
 
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
         expect(page.locator(".widget-label", has_text="Finished object 1")).to_be_visible()
         play(page, expect, tmp_path)
-        page.screenshot(path=shots / "played.png")
+        for key in ("Home", "ArrowRight", "ArrowUp"):  # JupyterLab has its own use for these
+            page.get_by_role("slider", name="Iteration").press(key)
+        expect(page.locator(".prlib-slider")).to_contain_text("Iteration 30", timeout=10_000)
+        screenshot("played")
         stderr = "[data-mime-type='application/vnd.jupyter.stderr']"
         trouble = f".jp-Dialog, .jp-toast-message, mjx-merror, {stderr}"
         expect(page.locator(trouble)).to_have_count(0, timeout=1000)

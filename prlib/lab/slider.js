@@ -14,7 +14,10 @@
   const box = document.createElement("div");
   box.className = "prlib-slider";
   box.style = "max-width: 760px; margin: 1em 0; font: 14px/1.5 sans-serif";
-  box.dataset.lmSuppressShortcuts = "true"; // or JupyterLab would take the arrow keys
+  // JupyterLab would take these keys, and the focus with them.
+  box.onkeydown = (event) => {
+    if (/^(Arrow|Page|Home|End)/.test(event.key)) event.stopPropagation();
+  };
   box.innerHTML = `<div style="display: flex; flex-wrap: wrap; gap: 8px 16px">
       ${names.map(runner).join("")}</div>
     <div style="margin-top: 8px">The size of each memory, which ER sets to 0. The object's is 1.</div>
@@ -25,14 +28,14 @@
       <line y2="${top}" stroke="currentColor" vector-effect="non-scaling-stroke"/></svg>
     <label><input type="range" min="0" max="${frames * every}" step="${every}"
       value="${(first + 1) * every}" style="display: block; width: 100%; height: 32px; margin: 0">
-      Iteration <output></output>. Drag the slider, or use the arrow keys.</label>`;
+      Iteration <b></b>. Drag the slider, or use the arrow keys.</label>`;
   if (document.currentScript) document.currentScript.after(box);
   else element.append(box);
 
   const [input, image] = [box.querySelector("input"), new Image()];
   const show = () => {
     const at = (input.value = Math.max(input.value, every)), side = image.height / frames;
-    box.querySelector("output").value = at;
+    box.querySelector("b").textContent = at;
     box.querySelector("line").setAttribute("transform", `translate(${at})`);
     box.querySelectorAll("canvas").forEach((canvas, i) => {
       const [phi, size] = curves[i >> 1].map((curve) => curve[at - 1]);
