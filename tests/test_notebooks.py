@@ -3,6 +3,9 @@
 import ast
 import dis
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 from types import CodeType
 
@@ -11,11 +14,11 @@ import numpy as np
 import papermill
 import pytest
 from IPython.core.inputtransformer2 import TransformerManager
-from nbformat.v4 import new_code_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from prlib import cli, measured
 from prlib.cli import kernel, runner
-from prlib.lab import NOTEBOOKS
+from prlib.lab import NOTEBOOKS, ROOT
 
 ALL = runner.select([])
 WITHOUT_EXERCISES = ("09", "13", "16")  # two tables of verdicts, and a tool
@@ -41,19 +44,20 @@ def run(path, **parameters):
         return kernel.execute(path, parameters, Path(folder), pictures=False)
 
 
-class Rerun:
-    def test_cells_run_forwards_then_backwards_and_then_the_solutions(self, tmp_path, monkeypatch):
-        notebook = nbformat.read(self.path, 4)
-        again = [*reversed(sources(self.path, "code")), *solutions(self.path)]
-        notebook.cells += map(new_code_cell, again)
-        nbformat.write(notebook, tmp_path / self.path.name)
-        monkeypatch.chdir(tmp_path)
-        assert run(tmp_path / self.path.name).cells[-1].execution_count >= len(again)
-
-
-# A class for each notebook, since `--dist loadscope` sends all of a class to one worker.
-for _path in ALL:
-    globals()[f"Test_{_path.stem}"] = type(f"Test_{_path.stem}", (Rerun,), {"path": _path})
+def test_nbval_goes_on_backwards_and_then_through_the_solutions(tmp_path):
+    exercise = "**1. A.** B\n\n<details>\n<summary>Solution</summary>\n\n"
+    exercise += "```python\n{}\n```\n\nC\n\n</details>"
+    cells = [new_code_cell("seen = []"), new_code_cell("seen.append(1)\nassert seen == [1]")]
+    cells += [new_markdown_cell(exercise.format(code)) for code in ("assert not seen", "1 / 0")]
+    assert all(EXERCISE.fullmatch(cell.source) for cell in cells[2:])
+    nbformat.write(new_notebook(cells=cells), tmp_path / "a.ipynb")
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "--color=no"]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert re.findall(r"FAILED a.ipynb::(\w+ \d(?: again)?)", said) == [
+        "Cell 1 again",
+        "Solution 2",
+    ]
 
 
 def globals_read(code):
