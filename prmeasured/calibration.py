@@ -219,10 +219,8 @@ def _loaded(case: Case) -> prmeasured.Pattern:
 
 def first_named(result: prmeasured.Result) -> str:
     """The first flaw that the verdict names, or else the first in the list of what was assumed."""
-    verdict = result.verdict.lower()
-    places = {each.check: verdict.find(each.saw.lower()) for each in result.findings}
-    ranked = sorted(places, key=lambda check: (places[check] < 0, places[check]))
-    return next((CAUSES[check] for check in ranked if check in CAUSES), "")
+    checks = (each.check for each in (*result.reasons, *result.noticed))
+    return next((CAUSES[check] for check in checks if check in CAUSES), "")
 
 
 def table(rows: Iterable[Row]) -> str:

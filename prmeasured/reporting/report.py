@@ -1,4 +1,4 @@
-"""The one-page picture of a"""
+"""The one-page picture of a result."""
 
 import textwrap
 from collections.abc import Sequence

@@ -83,9 +83,14 @@ class Result:
         return " ".join(self._lines())
 
     @property
+    def reasons(self) -> list[Finding]:
+        """The findings that the verdict gives, the weightiest first."""
+        return self._judged.findings
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """All that prlib noticed, from reading the file to the verdict."""
-        return tuple(dict.fromkeys((*self.noticed, *self._judged.findings)))
+        return tuple(dict.fromkeys((*self.noticed, *self.reasons)))
 
     def report(self) -> Figure:
         """A picture of the data, the object, the convergence, the PRTF and the assumptions."""

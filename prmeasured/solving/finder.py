@@ -1,6 +1,6 @@
 """The support finder. It fixes the number of pixels and lets them move, so it cannot collapse."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, cycle
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from prmeasured.solving.search import (
     QUICK_POLISH,
     Fit,
     Search,
+    Tell,
     first_size,
     score,
 )
@@ -77,11 +78,7 @@ def usual_sweeps(pixels: int) -> int:
 
 
 def find(
-    search: Search,
-    step: Step | None,
-    sweeps: int,
-    grid: grids.Grid,
-    tell: Callable[[float, float], None],
+    search: Search, step: Step | None, sweeps: int, grid: grids.Grid, tell: Tell
 ) -> tuple[Fit | None, list[float]]:
     """The best fit, and its ε after each sweep. A `step` takes the place of the tactics' own."""
     best, history, idle, tactics = None, [], 0, _tactics(search)
@@ -104,7 +101,7 @@ def find(
             break
     if best and search.bound.all() and near_limit(search, best):
         for constraint in dict.fromkeys(each.constraint(search) for each in tactics):
-            best = min(best, _in_half(search.under(constraint), step) or best, key=score)
+            best = min(best, _in_half(search, constraint, step) or best, key=score)
     if best and not (step or best.constraint or _arrived(search, best, grid, 0)):
         best = _with_faint_parts(search, best)
     if best and best.constraint != "positive" and tactics is not COMPLEX:
@@ -114,7 +111,7 @@ def find(
     return best, history
 
 
-def _in_half(search: Search, step: Step | None) -> Fit | None:
+def _in_half(search: Search, constraint: str | None, step: Step | None) -> Fit | None:
     """The fit on a fixed box of half of each side, which is all that oversampling allows.
 
     A picture that is padded to twice its size fills that box. So many pixels would fit any phases
@@ -122,7 +119,7 @@ def _in_half(search: Search, step: Step | None) -> Fit | None:
     """
     box = np.zeros(search.bound.shape, bool)
     box[tuple(slice(n // 4, n // 4 + (n + 1) // 2) for n in search.problem.shape)] = True
-    search = search.within(box)
+    search = search.under(constraint, box)
     search.keep = "best"
     search.restart()
     if any(search.step(step).diverged for _ in range(BOXED)):

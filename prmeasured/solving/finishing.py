@@ -1,7 +1,5 @@
 """How a start ends: on the whole grid, with the instrument fitted, and settled."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy
 
@@ -11,7 +9,7 @@ from prlib.problem import Array
 from prmeasured.solving import fitting
 from prmeasured.solving.alignment import inverted
 from prmeasured.solving.grids import Grid
-from prmeasured.solving.search import EXACT, FLOOR, QUICK_POLISH, Fit, Search, score
+from prmeasured.solving.search import EXACT, FLOOR, QUICK_POLISH, Fit, Search, Tell, score
 from prmeasured.solving.supports import NEIGHBOURHOOD
 
 # These were set on simulated grains, from 96² to 512² and 64³.
@@ -24,7 +22,7 @@ TIGHTEST, LOOSE = 0.8, 0.95  # the least share of its pixels that it keeps, and 
 PAYS = 0.95  # of the score: a further turn is worth it if the last one ended below this
 
 
-def sharpened(search: Search, f: Array, size: float, tell: Callable[[float, float], None]) -> Fit:
+def sharpened(search: Search, f: Array, size: float, tell: Tell) -> Fit:
     """The object f of about this `size`, with the detail that a smaller grid could not show."""
     fit = fitting.calibrated(search, search.fitted(f, int(np.clip(size, 1, search.bound.sum()))))
     for done in range(TURNS):

@@ -1,9 +1,7 @@
 """Fitting what the phases leave open: the blur, a scan's uneven gain, and the support's size."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 import scipy
@@ -11,9 +9,6 @@ import scipy
 from prlib.problem import Array
 from prmeasured.instrument import Instrument
 from prmeasured.solving.search import EXACT, QUICK_POLISH, Fit, Search, first_size, score
-
-if TYPE_CHECKING:
-    from prmeasured.solving.engine import ModelEngine
 
 # These were set on the design cases of `challenges`, and checked on the measured patterns.
 WIDEST = 1.5  # pixels: a wider blur leaves no fringes in a pattern that is oversampled twice
@@ -97,16 +92,8 @@ def calibrated(search: Search, fit: Fit) -> Fit:
     return fit
 
 
-def _with_blur(search: Search, F: Array, done: int) -> Instrument | None:
-    if search.blur is not None:
-        return None
-    widths, promise = blur(search.engine, F)
-    if promise < PROMISING[done > 0] or (done and max(widths) < NARROWEST):
-        return None
-    return search.engine.instrument._replace(blur=widths)
-
-
 def _with_gain(search: Search, F: Array, done: int) -> Instrument | None:
+    """Each detector pixel's gain, from the amplitudes and their model in all the frames."""
     engine, axis = search.engine, search.frames_axis
     if axis is None:
         return None
@@ -115,15 +102,25 @@ def _with_gain(search: Search, F: Array, done: int) -> Instrument | None:
     if instrument.gain is None and not adding > REPEATED * cancelling:
         return None
     model /= 1 if instrument.gain is None else np.sqrt(instrument.gain)
-    return instrument._replace(gain=gain(engine.data, model, axis))
+    misfit = (engine.data - model) * (model > 0)
+    excess, weight = ((model * each).sum(axis, keepdims=True) for each in (misfit, model))
+    # An amplitude's gain scatters half as much. Dim pixels are drawn towards a gain of 1.
+    weight += np.mean(misfit**2) / (SCATTER / 2) ** 2 + np.finfo(model.dtype).tiny
+    trust = 1 - weight.min() / weight
+    smoothed = partial(scipy.ndimage.gaussian_filter, sigma=SMOOTH, mode="wrap")
+    smooth = smoothed(excess / weight) / np.maximum(smoothed(trust), 1e-6)
+    return instrument._replace(gain=np.maximum(1 + excess / weight - trust * smooth, SCATTER) ** 2)
 
 
-def blur(engine: ModelEngine, F: Array) -> tuple[tuple[float, ...], float]:
-    """Better widths for the spectrum F, and the share of ε that they promise to remove.
+def _with_blur(search: Search, F: Array, done: int) -> Instrument | None:
+    """Better widths for the spectrum F, if they promise to remove enough of ε.
 
     Widening a blur by a variance v adds v/2 times the second difference of the pattern. So this
     is one step of Gauss and Newton, with the pattern's scale as a further unknown.
     """
+    if search.blur is not None:
+        return None
+    engine = search.engine
     A, model, gain = engine.data, engine.modelled(F), engine.instrument.gain
     even = model**2 / (1 if gain is None else gain)
     # An error in the intensity, over this sum, is the error in the amplitude.
@@ -139,19 +136,6 @@ def blur(engine: ModelEngine, F: Array) -> tuple[tuple[float, ...], float]:
     step[1:] = np.clip(before + step[1:], 0, WIDEST**2) - before
     promise = (2 * step @ right - step @ normal @ step) / (misfit @ misfit or 1)
     widths = np.sqrt(np.clip(before + (OVERSTEP if before.any() else 1) * step[1:], 0, WIDEST**2))
-    return tuple(widths.round(3).tolist()), float(promise)
-
-
-def gain(A: Array, model: Array, axis: int) -> Array:
-    """Each detector pixel's gain, from the amplitudes and their model in all the frames."""
-    misfit = (A - model) * (model > 0)
-    excess, weight = ((model * each).sum(axis, keepdims=True) for each in (misfit, model))
-    # An amplitude's gain scatters half as much. Dim pixels are drawn towards a gain of 1.
-    weight += np.mean(misfit**2) / (SCATTER / 2) ** 2 + np.finfo(A.dtype).tiny
-    trust = 1 - weight.min() / weight
-    sums = (
-        scipy.ndimage.gaussian_filter(each, SMOOTH, mode="wrap")
-        for each in (excess / weight, trust)
-    )
-    smooth = next(sums) / np.maximum(next(sums), 1e-6)
-    return np.maximum(1 + excess / weight - trust * smooth, SCATTER) ** 2
+    if promise < PROMISING[done > 0] or (done and widths.round(3).max() < NARROWEST):
+        return None
+    return engine.instrument._replace(blur=tuple(widths.round(3).tolist()))

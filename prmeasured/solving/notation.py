@@ -51,9 +51,7 @@ def _step(node: ast.expr) -> Step:
                 raise ValueError(f"it has over {MOST_BLOCKS:,} blocks, so use more steps instead")
             return times * step
         case ast.Call(ast.Name(name), args, keywords):
-            kind = next(
-                (kind for key, kind in algorithms().items() if key.lower() == name.lower()), None
-            )
+            kind = {key.lower(): kind for key, kind in algorithms().items()}.get(name.lower())
             if kind is None:
                 raise ValueError(f"{name} is none of {', '.join(algorithms())}")
             try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,6 +32,7 @@ EDGE = 0.5  # pixels: the charge for each side of a pixel that faces out of the 
 POWER = 1.25  # of the number of pixels, in the charge
 SOLID = 0.75  # simulated grains fill more of their support than this, and those with a halo less
 QUICK_POLISH = Polish(15)
+Tell = Callable[[float, float], None]  # takes the share of a start that is done, and its best ε
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,18 +165,12 @@ class Search(Solver):
         other.rng, other.log, other.zoom = self.rng, self.log, self.zoom
         return other
 
-    def within(self, bound: Array) -> Search:
-        """This search's like inside another bound."""
-        problem = copy(self.problem)
-        problem.support = bound
-        return self.on(problem)
-
-    def under(self, constraint: str | None) -> Search:
-        """This search, or its like under another constraint."""
-        if constraint == self.problem.constraint:
+    def under(self, constraint: str | None, bound: Array | None = None) -> Search:
+        """This search, or its like under another constraint or inside another `bound`."""
+        if constraint == self.problem.constraint and bound is None:
             return self
         problem = copy(self.problem)
-        problem.constraint = constraint
+        problem.constraint, problem.support = constraint, self.bound if bound is None else bound
         return self.on(problem)
 
     @property

@@ -1,7 +1,6 @@
 """Reconstructions from random starts: on a fixed support, by shrinkwrap, or finding one."""
 
 import warnings
-from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
@@ -17,14 +16,13 @@ from prmeasured import budget
 from prmeasured.instrument import Instrument
 from prmeasured.solving import finder, finishing, fitting, grids, supports
 from prmeasured.solving.method import Method
-from prmeasured.solving.search import EXACT, QUICK_POLISH, Fit, Search, score
+from prmeasured.solving.search import EXACT, QUICK_POLISH, Fit, Search, Tell, score
 
 FALLING = 0.98  # of the best ε: a step must end below this to have gained anything
 LEVELLED = 0.9  # the share of ε that noise must explain, for two idle steps to end a start
 AGAIN, REPEATS = 2, 8  # steps after each fit of the instrument, and the most such fits
 PAYS = 0.97  # of ε: another fit is worth it if the last one brought ε below this
 UNBLURRED = 1e-5  # an ε so low that no blur can be hiding in it
-Tell = Callable[[float, float], None]  # takes the share that is done, and the best ε
 
 
 class Start(NamedTuple):
@@ -71,10 +69,7 @@ def run_all(problem: Problem, method: Method, workers: int | None, show: bool) -
 
 def run_start(problem: Problem, method: Method, board: progress.Board, k: int) -> Start:
     """Start k. To find a support, or shrinkwrap one, the problem's own is the outer bound."""
-
-    def tell(done: float, epsilon: float) -> None:
-        board.write(k, done, epsilon)
-
+    tell = partial(board.write, k)
     # On noisy data the search leaves a solution again, so the last step need not be the best.
     keep = "last" if method.find else "best"
     search = Search(problem, (method.seed, k), keep, method.blur, method.frames_axis)
@@ -92,20 +87,14 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     if not grid.reduced:
         fit, history = finder.find(search, method.step, method.steps, grid, tell)
         return fit and finishing.settle(search, finishing.freed(search, fit)), history
-    small = _on(search, grid)
     # Where a bound is given, half of the sweeps are kept for a search that is free of it.
-    spare = method.steps // 2 * method.given
-    fit, history = finder.find(
-        small,
-        method.step,
-        method.steps - spare,
-        grid,
-        lambda done, epsilon: tell(done / 2, epsilon),
-    )
+    small, spare = _on(search, grid), method.steps // 2 * method.given
+    sweeps = method.steps - spare
+    fit, history = finder.find(small, method.step, sweeps, grid, lambda done, e: tell(done / 2, e))
     if fit is None:
         return None, history
     if spare and finder.near_limit(small, fit):
-        free = small.within(np.ones(grid.shape, bool))
+        free = small.under(method.constraint, np.ones(grid.shape, bool))
         if other := finder.find(free, method.step, spare, grid, lambda *_: None)[0]:
             fit = min(fit, finishing.placed(small, other), key=score)
             history.append(fit.epsilon)
@@ -117,9 +106,8 @@ def _found(search: Search, method: Method, tell: Tell) -> tuple[Fit | None, list
     fine.engine.use(Instrument(blur if search.blur is None else search.blur))
     fit = finishing.sharpened(fine, f, fit.pixels * grid.zoom / lit.zoom, tell)
     tell(0.9, fit.epsilon)
-    fit = finishing.settle(
-        fine, finishing.freed(fine.under(method.constraint), fit), finishing.HURRIED
-    )
+    fit = finishing.freed(fine.under(method.constraint), fit)
+    fit = finishing.settle(fine, fit, finishing.HURRIED)
     return finishing.widened(search, fit, lit) if lit.reduced else fit, history
 
 
