@@ -138,6 +138,7 @@ def _settings(method: Method) -> dict[str, Any]:
         "constraint": method.constraint,
         "shrinkwrap": method.threshold,
         "tighten": method.find and method.given,
+        "search_grid": method.grid.shape if method.grid.reduced else None,
         "blur": method.blur,
         "polish": "settle",
         "refit": repr(consensus.REFIT),

@@ -16,12 +16,13 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from prlib import plots
 from prlib.problem import Array
 from prmeasured.judging.evidence import Case
-from prmeasured.pixels import Why, tally
+from prmeasured.pixels import Why, size, tally
 from prmeasured.preparing import scale
 from prmeasured.preparing.pattern import Pattern
 from prmeasured.solving.alignment import to_middle
 
-LOOKS = {"kept": 0, "differs": 1, "stagnated": 6}  # which of the shared line styles
+LOOKS = {"kept": (0, "o"), "differs": (1, "s"), "stagnated": (6, "x")}  # a line style, and a mark
+LEAST = 1e-16  # stands for an ε of 0 on a logarithmic axis
 # None of these is in the colour scale of the data.
 LEFT_OUT = {
     Why.HOT: "#FF2020",
@@ -40,6 +41,7 @@ def draw(
     pattern: Pattern,
     f: Array,
     support: Array,
+    epsilon: float,
     case: Case,
     prtf: tuple[Array, Array] | None,
     headline: str,
@@ -48,7 +50,7 @@ def draw(
 ) -> Figure:
     verdict, assumed = _wrapped(headline.split("\n"), 105), _wrapped(assumptions, 135)
     rows = 3 if f.ndim == 3 else 1
-    heights = [LINE * (1.2 * len(verdict) + 1), ROW * rows, ROW, LINE * (len(assumed) + 2)]
+    heights = [LINE * (1.2 * len(verdict) + 1), ROW * rows, 1.1 * ROW, LINE * (len(assumed) + 2)]
     with mpl.rc_context(plots.STYLE):
         figure = Figure(figsize=(plots.WIDTH, sum(heights) + 0.3))
         top, images, curves, bottom = figure.subfigures(
@@ -59,10 +61,11 @@ def draw(
         show = _lines if f.ndim == 1 else _images
         show(images.subplots(rows, 3, squeeze=False), pattern, f, support)
         left, *middle, right = curves.subplots(1, 3 if case.fit.sizes else 2)
-        _convergence(left, case)
+        _convergence(left, case, epsilon)
         for ax in middle:
             _sizes(ax, case)
         _prtf(right, prtf)
+        curves.legend(loc="outside lower center", ncols=7, fontsize=8, handlelength=2)
         _text(bottom, ["What was assumed:", *assumed], size=8)
     return figure
 
@@ -154,33 +157,35 @@ def _lines(axes: Array, pattern: Pattern, f: Array, support: Array) -> None:
         ax.set(title=title, xlabel="pixel", yscale="log" if title == "data" else "linear")
 
 
-def _convergence(ax: Axes, case: Case) -> None:
-    for status, i in LOOKS.items():
-        group = [start for start in case.starts if start.status == status]
-        for start in group:
-            label = f"{status} ({len(group)})" if start is group[0] else None
-            steps = np.arange(1, len(start.history) + 1)
-            history = np.maximum(start.history, 1e-16)
-            ax.semilogy(
-                steps, history, ".", label=label, linewidth=1, markersize=3, **plots.line(i)
-            )
-    swept = case.fit.sizes and not case.settings["shrinkwrap"]
-    ax.set(title="each start", xlabel="sweep" if swept else "step", ylabel="ε")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.legend(handlelength=2, fontsize=7)
+def _convergence(ax: Axes, case: Case, epsilon: float) -> None:
+    """A start is finished after its search, so only the mark at the end has its final ε."""
+    ran = max(np.isfinite(start.history).sum() for start in case.starts)
+    end = ran + 1 + ran // 4
+    for status, (i, marker) in LOOKS.items():
+        if group := [start for start in case.starts if start.status == status]:
+            histories = np.maximum([start.history[:ran] for start in group], LEAST)
+            ax.semilogy(range(1, ran + 1), histories.T, ".", lw=0.8, ms=2, **plots.line(i))
+            ends = [end] * len(group), [max(start.epsilon, LEAST) for start in group]
+            label = f"{status} ({len(group)})"
+            ax.plot(*ends, marker, color=plots.COLOURS[i], fillstyle="none", label=label)
+    ax.axhline(max(epsilon, LEAST), color="black", lw=0.8, label=f"the result, ε = {epsilon:.2g}")
+    unit = "sweep" if case.fit.sizes and not case.settings["shrinkwrap"] else "step"
+    if grid := case.settings.get("search_grid"):
+        unit += f", on {size(grid)}"
+    ticks = range(1, ran + 1, 1 + ran // 5)
+    ax.set_xticks([*ticks, end], [*map(str, ticks), "end"])
+    ax.set(title="each start", xlabel=unit, ylabel="ε", xlim=(0.5, 1.12 * end))
 
 
 def _sizes(ax: Axes, case: Case) -> None:
     """The right size lies at the knee: fewer pixels raise ε steeply, and more hardly lower it."""
-    pixels, epsilon = np.concatenate(case.fit.sizes).T
-    ax.loglog(pixels, np.maximum(epsilon, 1e-16), ".", color="#999999", markersize=2)
-    best = case.starts[0]
-    ax.plot(best.pixels, max(best.epsilon, 1e-16), "o", color=plots.COLOURS[1], fillstyle="none")
-    for name, level in {"a blob": case.fit.blob, "noise": case.fit.noise}.items():
-        if level > 1e-16:
-            ax.axhline(level, color="black", linewidth=0.8, linestyle=":")
-            ax.text(0.02, level, name, size=7, va="bottom", transform=ax.get_yaxis_transform())
-    ax.set(title="sizes tried, and the best (○)", xlabel="pixels in the support", ylabel="ε")
+    (pixels, epsilon), best = np.concatenate(case.fit.sizes).T, case.starts[0]
+    ax.loglog(pixels, np.maximum(epsilon, LEAST), ".", color="#AAAAAA", markersize=2)
+    ax.plot(best.pixels, max(best.epsilon, LEAST), "k*", markersize=8, label="the best start")
+    for name, level, dashes in [("a blob", case.fit.blob, "--"), ("noise", case.fit.noise, ":")]:
+        if level > LEAST:
+            ax.axhline(level, color="black", linewidth=0.8, linestyle=dashes, label=name)
+    ax.set(title="sizes tried", xlabel="pixels in the support", ylabel="ε")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter(NullFormatter())
     if pixels.max() < 10 * pixels.min():  # which may hold no power of ten
@@ -196,4 +201,4 @@ def _prtf(ax: Axes, prtf: tuple[Array, Array] | None) -> None:
     ax.plot(*prtf)
     ax.set_ylim(top=max(1.1, 1.05 * prtf[1].max(initial=0)))
     ax.axhline(np.exp(-1), color="grey", linewidth=0.8, linestyle=":")
-    ax.text(0.005, 0.39, "1/e", color="grey", size=8)
+    ax.text(0.005, 0.29, "1/e", color="grey", size=8)

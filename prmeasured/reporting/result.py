@@ -97,7 +97,8 @@ class Result:
         from prmeasured.reporting import report  # which loads matplotlib
 
         words = repr(self), self.agreement == "close", self.assumptions
-        return report.draw(self.pattern, self.object, self.support, self._case, self.prtf, *words)
+        found = self.object, self.support, self.epsilon
+        return report.draw(self.pattern, *found, self._case, self.prtf, *words)
 
     def save(self, path: PathLike) -> None:
         """Write a .npz or .cxi file, and the report beside it as a .png."""

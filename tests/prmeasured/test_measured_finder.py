@@ -44,6 +44,14 @@ def test_a_strained_object_is_found_with_its_outline(k):
     assert any("sizes tried" in ax.get_title("left") for ax in result.report().axes)
 
 
+def test_the_report_plots_the_epsilons_that_it_states():
+    result = solved(GRAIN.intensities, trials=2, steps=1)
+    (panel,) = (ax for ax in result.report().axes if ax.get_title("left") == "each start")
+    drawn = {line.get_label(): list(line.get_ydata()) for line in panel.lines}
+    assert drawn["kept (2)"] == [start.epsilon for start in result.starts]
+    assert drawn[f"the result, ε = {result.epsilon:.2g}"] == [result.epsilon] * 2
+
+
 def test_a_faint_part_is_not_traded_for_a_halo():
     counts, _, support, truth = challenges.challenge(135)
     result = solved(counts, trials=2)
