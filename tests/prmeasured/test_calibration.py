@@ -1,6 +1,7 @@
-"""The family that judges the verdict, and its command. The judged runs themselves are never run."""
+"""The family that judges the verdict, and its command."""
 
 import csv
+import re
 from collections import Counter
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import prmeasured
 from prlib import cli, metrics
+from prlib.lab import ROOT
 from prmeasured import calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -40,6 +42,24 @@ def test_a_slip_is_named_before_any_guess_of_the_verdict():
     result = prmeasured.reconstruct(pattern, "HIO(2)", steps=1, trials=2, workers=1)
 
     assert calibration.first_named(result) == "logarithm"
+
+
+@pytest.mark.parametrize("fault", ["none", "mosaic"])
+def test_a_stored_row_is_what_the_code_gives_today(fault):
+    """On an exact support, since a long search takes another path on another processor."""
+    with (ROOT / "figures/calibration.csv").open(encoding="utf-8") as file:
+        wanted = {"support": "exact", "fault": fault, "agreement": "close"}
+        stored = next(row for row in csv.DictReader(file) if row.items() >= wanted.items())
+    fresh = calibration.row("calibration", int(stored["k"]))
+    assert float(fresh["phi"]) == pytest.approx(float(stored["phi"]), abs=0.5)
+    assert float(fresh["epsilon"]) == pytest.approx(float(stored["epsilon"]), rel=0.15)
+    words = "object", "photons", "support", "fault", "named", "agreement"
+    assert [fresh[word] for word in words] == [stored[word] for word in words]
+
+
+def test_every_check_that_names_a_flaw_exists():
+    sources = "".join(path.read_text("utf-8") for path in ROOT.glob("prmeasured/*ing/*.py"))
+    assert [c for c in calibration.CAUSES if not re.search(rf'def {c}\(|"{c}"', sources)] == []
 
 
 def test_the_table_of_causes():

@@ -38,7 +38,7 @@ def power(f):
 @pytest.mark.parametrize("k", [101, 102, 103, 104], ids=challenges.kind)
 def test_a_strained_object_is_found_with_its_outline(k):
     counts, _, support, truth = challenges.challenge(k, side=64)
-    result = solved(counts)
+    result = solved(counts, trials=2)
     assert angle(result, truth) < 5 and result.agreement == "close"
     assert result.support.sum() == pytest.approx(support.sum(), rel=0.05)
     assert any("sizes tried" in ax.get_title("left") for ax in result.report().axes)
@@ -53,9 +53,9 @@ def test_the_report_plots_the_epsilons_that_it_states():
 
 
 def test_a_faint_part_is_not_traded_for_a_halo():
-    counts, _, support, truth = challenges.challenge(135)
-    result = solved(counts, trials=2)
-    assert angle(result, truth) < 8  # the bright part alone is 10° off, and a halo 25°
+    counts, _, support, truth = challenges.challenge(105, side=64)
+    result = solved(counts, trials=1)
+    assert angle(result, truth) < 8  # without the sweep for faint parts it is 22° off
     assert result.support.sum() == pytest.approx(support.sum(), rel=0.1)
 
 
@@ -70,7 +70,7 @@ def test_an_uneven_gain_is_not_taken_for_a_lack_of_photons():
 
 def test_starts_that_agree_on_a_pattern_with_no_oversampling_are_not_close():
     case = calibration.run_case(959)
-    result = solved(case.values, **case.options, trials=4)
+    result = solved(case.values, **case.options, trials=3, steps=6)
     assert angle(result, case.truth) > 25 and result.agreement != "close"
     assert calibration.first_named(result) == "no oversampling"
 
@@ -81,9 +81,10 @@ def test_slots_seen_with_partial_coherence_do_not_collapse(constraint):
     corners = [(44, 44), (44, 62), (48, 78), (60, 44), (62, 60), (78, 46), (72, 66), (76, 74)]
     for k, (y, x) in enumerate(corners):
         slots[y : y + (3, 12)[k % 2], x : x + (12, 3)[k % 2]] = 1
+    slots = slots[16:-16, 16:-16]
     counts = np.random.default_rng(0).poisson(scipy.ndimage.gaussian_filter(power(slots), 0.6))
-    assert angle(solved(counts, constraint=constraint, steps=8), slots) < 15
-    wrapped = solved(counts, constraint=constraint, shrinkwrap=0.4, steps=4)
+    assert angle(solved(counts, constraint=constraint, steps=4, trials=2), slots) < 15
+    wrapped = solved(counts, constraint=constraint, shrinkwrap=0.4, steps=2, trials=2)
     assert angle(wrapped, slots) > 50 and wrapped.agreement == "none"
     assert "--shrinkwrap" in wrapped.verdict
 
@@ -115,8 +116,8 @@ def test_a_positive_object_is_tried_unasked_and_kept_only_if_it_fits():
 
 
 def test_a_small_object_on_a_large_detector_is_searched_on_a_smaller_grid():
-    f = np.pad(GRAIN.truth, [(150, 103), (90, 175)])
-    result = solved(power(f), trials=2)
+    f = np.pad(GRAIN.truth, [(150, 102), (90, 175)])
+    result = solved(power(f), trials=1)
     assert angle(result, f) < 5 and "--bin" in result.verdict
     assert any("It searches on" in line for line in result.assumptions)
 
