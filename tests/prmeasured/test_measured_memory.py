@@ -25,10 +25,14 @@ def test_no_stage_takes_more_than_the_budget(shape, way, monkeypatch):
     monkeypatch.setattr("prlib.ours.settling.ITERATIONS", 20)
     monkeypatch.setattr("prmeasured.solving.finishing.HURRIED", 20)
 
+    trials = 2 if way == "given" else 1  # the starts are averaged alike, whatever their way
+
     def run(counts, mask, support, _):
         pattern = prmeasured.load(counts, mask=mask, support=support if way == "given" else None)
         threshold = 0.1 if way == "shrinkwrap" else None
-        prmeasured.reconstruct(pattern, HIO(1), steps=1, trials=2, shrinkwrap=threshold, workers=1)
+        prmeasured.reconstruct(
+            pattern, HIO(1), steps=1, trials=trials, shrinkwrap=threshold, workers=1
+        )
 
     run(*prmeasured.simulate([20] * len(shape), beamstop=1))  # so that libraries are loaded
     simulated = prmeasured.simulate(shape)
@@ -38,7 +42,7 @@ def test_no_stage_takes_more_than_the_budget(shape, way, monkeypatch):
         peak = tracemalloc.get_traced_memory()[1] / math.prod(shape)
     finally:
         tracemalloc.stop()
-    assert 0.6 * budget.BYTES_PER_PIXEL < peak < budget.bytes_per_pixel(trials=2) - UNTRACED
+    assert 0.6 * budget.BYTES_PER_PIXEL < peak < budget.bytes_per_pixel(trials) - UNTRACED
 
 
 def test_more_starts_lower_the_limit(monkeypatch):
