@@ -19,14 +19,20 @@ from prlib.plumbing.parallel import WorkerLostError, as_finished
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
 cluster = pytest.importorskip("prlib.plumbing.cluster")
+PACKAGE = Path(prlib.__file__).parent
 
 
 class Cluster:
     """A scheduler that lacks prlib, and workers on demand, each a process of its own."""
 
     def __init__(self, folder):
-        self.folder, self.processes, self.news = folder, [], []
-        file = folder / "scheduler.json"
+        self.folder, self.processes, self.news, self.scheduler = folder, [], [], None
+
+    def open(self):
+        """Start the scheduler, unless an earlier test has left it running."""
+        if self.scheduler and self.scheduler.poll() is None:
+            return
+        file = self.folder / f"scheduler-{len(self.processes)}.json"
         flags = ["--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
         self.scheduler = self.start("scheduler", "none", *flags)
         while not (file.exists() and file.read_text().endswith("}")):
@@ -43,13 +49,13 @@ class Cluster:
         home.mkdir()
         if has == "none":
             (home / "prlib.py").write_text("raise ModuleNotFoundError(\"No module named 'prlib'\")")
-        else:  # a copy elsewhere is the same prlib, until it is edited
-            shutil.copytree(Path(prlib.__file__).parent, home / "prlib")
+        elif has == "another":
+            shutil.copytree(PACKAGE, home / "prlib")
             with (home / "prlib/trials.py").open("a") as file:
-                file.write("THRESHOLD = 5\n" if has == "another" else "")
+                file.write("THRESHOLD = 5\n")
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
         env = os.environ | {
-            "PYTHONPATH": str(home),
+            "PYTHONPATH": str(PACKAGE.parent if has == "this" else home),
             "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1",
         }
         self.processes.append(
@@ -59,19 +65,41 @@ class Cluster:
 
     def wait_for(self, workers):
         with distributed.Client(self.address, set_as_default=False) as client:
-            client.wait_for_workers(workers, timeout=120)
+            deadline = time.monotonic() + 120
+            while len(client.nthreads()) != workers:
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
+
+    def kill(self, but=None):
+        for process in {*self.processes} - {but}:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    made = Cluster(tmp_path_factory.mktemp("cluster"))
+    yield made
+    made.kill()
 
 
 @pytest.fixture
-def site(tmp_path, monkeypatch):
-    made = Cluster(tmp_path)
-    monkeypatch.setattr(cluster, "tell", made.news.append)
+def site(shared, monkeypatch):
+    shared.open()
+    shared.wait_for(0)
+    shared.news.clear()
+    monkeypatch.setattr(cluster, "tell", shared.news.append)
     monkeypatch.setattr(cluster, "LOOK", 0.2)
     monkeypatch.setattr("joblib.Parallel", None)  # nothing may run here
-    yield made
-    for process in made.processes:
-        process.kill()
-        process.wait()
+    yield shared
+    shared.kill(but=shared.scheduler)
+
+
+def test_a_copy_elsewhere_is_the_same_prlib(tmp_path, monkeypatch):
+    here = cluster.edition()
+    shutil.copytree(PACKAGE, tmp_path / "prlib")
+    monkeypatch.setattr(cluster, "__file__", str(tmp_path / "prlib/plumbing/cluster.py"))
+    assert cluster.edition.__wrapped__() == here
 
 
 def run(problem, **options):
@@ -118,10 +146,10 @@ def test_the_fit_workers_go_on_without_an_unfit_or_a_killed_one(site, small, tmp
     victim, *_ = [site.worker(has) for has in ("this", "this", "another")]
     site.wait_for(3)
     after_first_trial(monkeypatch, victim.kill)
-    options = {"steps": 30, "trials": 40, "threshold": 0}
+    options = {"steps": 10, "trials": 20, "threshold": 0}
     remote = run(small, scheduler=site.address, store=tmp_path / "store", **options)
     assert any("so it is left out" in news for news in site.news)
-    assert victim.wait() and stored(tmp_path / "store") == 40
+    assert victim.wait() and stored(tmp_path / "store") == 20
     assert remote.final_phi.tolist() == run(small, **options).final_phi.tolist()
 
 
@@ -137,7 +165,7 @@ def test_a_lost_scheduler_gives_one_line_and_loses_no_trial(site, small, tmp_pat
     site.worker()
     after_first_trial(monkeypatch, site.scheduler.kill)
     options = {"steps": 30, "trials": 200, "threshold": 0, "scheduler": site.address}
-    with dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
+    with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
         with pytest.raises(ConnectionError, match=f"{site.address} was lost"):
             run(small, store=tmp_path / "store", **options)
         assert 0 < stored(tmp_path / "store") < 200

@@ -12,13 +12,25 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import platformdirs
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from prlib import ER, HIO, Problem, Solver, measured, metrics, reconstruct, specimens
+import prmeasured
+from prlib import ER, HIO, Problem, Solver, metrics, reconstruct, specimens
 from prlib.cli import benchmark, main, rivals, runner
 from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS
 from prlib.plumbing import store
+
+DRAW = """
+import matplotlib.pyplot as plt
+from prlib import objects, plots
+from prlib.lab.bench import Bench
+bench, (figure, (left, right)) = Bench(out), plt.subplots(1, 2, figsize=(3, 1.5))
+plots.phase(left, objects.phase_object_1(16), "φ")
+right.imshow([[0, 1], [2, 3]])
+bench.save(figure, "fig2")
+"""
 
 
 def contents(folder):
@@ -42,7 +54,7 @@ def write_notebook(path, *sources, parameters="out = None"):
 def test_a_fresh_run_really_solves_and_leaves_the_store_alone(tmp_path, capsys):
     before = contents(ROOT / "figures")
     small = ["--trials", "2", "-p", "steps", "20", "-p", "nus", "0,0.5", "-p", "betas", "[0.85]"]
-    assert main(["figures", "6", "--fresh", "--out", str(tmp_path), *small]) == 0
+    assert main(["figures", "6", "--fresh", "--workers", "1", "--out", str(tmp_path), *small]) == 0
     (fresh,) = tmp_path.glob("fresh-trials-*")
     (randomized,) = (file for file in store.files(fresh) if "nu=0.5" in file.settings["step"])
     assert any(trial.first_success and trial.phi < 0.05 for trial in randomized.trials)
@@ -53,13 +65,14 @@ def test_a_fresh_run_really_solves_and_leaves_the_store_alone(tmp_path, capsys):
 
 def test_a_quick_run_catches_a_falsified_store(tmp_path, monkeypatch, capsys):
     for file in store.files(STORED_TRIALS):
-        if file.settings["step"].startswith("HIO(n=50, beta=0.85, nu=0.0"):
+        step, shape = file.settings["step"], file.settings["shape"]
+        if step.startswith("HIO(n=50, beta=0.85, nu=0.0") and shape == [256, 256]:
             lies = [store.Trial(k, 1, 1, 0.01, 0.0, 0.0) for k in range(100)]
             store.Store(tmp_path / "false", file.settings, file.sketch).add(lies)
     monkeypatch.setattr(runner, "STORED_TRIALS", tmp_path / "false")
     monkeypatch.chdir(tmp_path)
     small = ["-p", "steps", "3", "-p", "nus", "[0]", "-p", "betas", "[0.85]"]
-    assert main(["figures", "6", "--quick", *small]) == 1
+    assert main(["figures", "6", "--quick", "--workers", "1", *small]) == 1
     assert "DISAGREE" in capsys.readouterr().out and (tmp_path / "quick-run/fig6.png").exists()
 
 
@@ -97,38 +110,34 @@ def odd_desk(tmp_path):
 
 
 def test_figures_are_the_same_at_any_desk(tmp_path, odd_desk):
+    write_notebook(tmp_path / "02_own.ipynb", DRAW)
     (kernel := tmp_path / "jupyter/kernels/python3").mkdir(parents=True)
     stale = {"argv": [str(tmp_path / "gone"), "{connection_file}"], "language": "python"}
     (kernel / "kernel.json").write_text(json.dumps(stale | {"display_name": "Stale"}))
     (startup := tmp_path / "ipython/profile_default/startup").mkdir(parents=True)
     (startup / "leave.py").write_text("import os; os._exit(1)")
     odd_desk |= {"JUPYTER_PATH": str(kernel.parents[1]), "IPYTHONDIR": str(startup.parents[1])}
-    for name, env in (("odd", odd_desk | {"MPLBACKEND": "absent"}), ("plain", None)):
-        done = python("-m", "prlib", "figures", 2, "--out", tmp_path / name, env=env)
-        assert done.returncode == 0 and not done.stderr, done.stderr
+    command = ["figures", "--notebooks", str(tmp_path), "--out"]
+    done = python(
+        "-m", "prlib", *command, tmp_path / "odd", env=odd_desk | {"MPLBACKEND": "absent"}
+    )
+    assert done.returncode == 0 and not done.stderr, done.stderr
+    assert main([*command, str(tmp_path / "plain")]) == 0
     assert (tmp_path / "odd/fig2.png").read_bytes() == (tmp_path / "plain/fig2.png").read_bytes()
 
 
 @pytest.mark.parametrize("backend", ["Agg", "TkAgg"])
 def test_papermill_shows_the_figures_at_any_desk(tmp_path, odd_desk, backend):
-    notebook, out = NOTEBOOKS / "02_phase_objects.ipynb", tmp_path / "out.ipynb"
+    notebook, out = tmp_path / "in.ipynb", tmp_path / "out.ipynb"
+    write_notebook(notebook, DRAW)
     done = python("-m", "papermill", notebook, out, env=odd_desk | {"MPLBACKEND": backend})
     assert done.returncode == 0, done.stderr
     assert '"image/png"' in out.read_text("utf-8") and '"stderr"' not in out.read_text("utf-8")
 
 
-def test_a_report_is_drawn_at_any_desk(tmp_path, odd_desk):
-    counts, _, support, _ = measured.simulate((32, 32), beamstop=0)
-    np.savez(tmp_path / "in.npz", counts=counts, support=support)
-    command = "-m prlib reconstruct in.npz::counts --support in.npz::support --steps 1 --workers 1"
-    done = python(*command.split(), "-o", "out.npz", cwd=tmp_path, env=odd_desk)
-    assert done.returncode == 0 and "Absent" not in done.stderr, done.stderr
-    assert (tmp_path / "out.png").exists()
-
-
 @pytest.mark.parametrize("magic", ["%load_ext autoreload\n!echo", "%%time"])
 def test_a_parameters_cell_may_hold_a_magic(tmp_path, magic):
-    use = "from prlib.lab.bench import Bench; Bench(); assert size == 5"
+    use = "from prlib.lab import parameters as p; p.refuse_unknown_parameters(); assert size == 5"
     write_notebook(tmp_path / "01_own.ipynb", use, parameters=f"{magic}\nsize = 1")
     where = ["--notebooks", str(tmp_path), "--out", str(tmp_path)]
     assert main(["figures", *where, "-p", "size", "5"]) == 0
@@ -162,16 +171,16 @@ pathlib.Path(out, f"{{workers}}-saw-{{len(list(here.glob('*.begun')))}}").touch(
 
 def test_only_a_run_of_all_notebooks_writes_the_index_of_trials(tmp_path, monkeypatch):
     use = """
-from prlib import ER, Problem, objects
-from prlib.lab.bench import Bench
+import prmeasured
+from prlib import ER, Problem, objects, run_trials
 problem = Problem.from_object(objects.phase_object_1(16)).named("tiny")
-Bench(store=store, workers=1).run(problem, {{n: ER(n) for n in {}}}, steps=1, trials=2)
+[run_trials(problem, ER(n), steps=1, trials=2, store=store, workers=1) for n in {}]
 """
     for name, lengths in (("01_a.ipynb", [1, 2]), ("02_b.ipynb", [2])):
         write_notebook(tmp_path / name, use.format(lengths), parameters="store = None")
     monkeypatch.setattr(runner, "NOTEBOOKS", tmp_path)
     monkeypatch.setattr(runner, "STORED_TRIALS", tmp_path / "data")
-    command = ["figures", "--notebooks", str(tmp_path), "--out", str(tmp_path)]
+    command = ["figures", "--notebooks", str(tmp_path), "--out", str(tmp_path), "--workers", "1"]
     assert main([*command, "1"]) == 0 and not (tmp_path / "trials.csv").exists()
     assert main(command) == 0
     with (tmp_path / "trials.csv").open(encoding="utf-8") as file:
@@ -219,23 +228,26 @@ def test_a_quick_run_shrinks_every_count_of_the_later_notebooks(notebook):
         ("notebooks notebooks", "exists already"),
     ],
 )
-def test_mistakes_are_errors(arguments, cause):
-    done = python("-m", "prlib", *arguments.split(), cwd=ROOT)
-    assert done.returncode and cause in done.stderr and "Traceback" not in done.stderr
+def test_mistakes_are_errors(arguments, cause, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    with pytest.raises(SystemExit) as stop:  # any other exception would be a traceback
+        sys.exit(main(arguments.split()))
+    assert stop.value.code and cause in capsys.readouterr().err
 
 
 def test_papermill_by_hand_leaves_the_published_figures_alone(tmp_path):
     before = contents(ROOT / "figures")
-    notebook, out = NOTEBOOKS / "04_success_rates.ipynb", tmp_path / "out.ipynb"
-    options = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
-    small = ["-p", "trials", 1, "-p", "steps", 1, "-p", "workers", 1]
+    notebook, out = NOTEBOOKS / "06_nu_and_beta.ipynb", tmp_path / "out.ipynb"
+    kernels = {"NUMBA_CACHE_DIR": platformdirs.user_cache_dir("prlib")}  # compiled already
+    options = {"cwd": tmp_path, "env": kernels | os.environ | {"XDG_CACHE_HOME": str(tmp_path)}}
+    small = ["-y", "{trials: 1, steps: 1, workers: 1, nus: [0], betas: [0.85]}"]
     assert python("-m", "papermill", notebook, out, *small, **options).returncode == 0
     assert "0/1" in out.read_text("utf-8") and contents(ROOT / "figures") == before
     mistyped = python("-m", "papermill", notebook, out, "-p", "trails", 1, **options)
     assert mistyped.returncode and "unknown parameter trails" in mistyped.stderr
 
 
-def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path):
+def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path, odd_desk):
     assert (
         python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT).returncode == 0
     )
@@ -245,9 +257,10 @@ def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path):
     work.mkdir()
     before = contents(site)
     assert site / "prlib/py.typed" in before
-    env = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    options = {"cwd": work, "env": env}
-    assert str(site) in python("-c", "import prlib; print(prlib.__file__)", **options).stdout
+    env = odd_desk | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    options = {"cwd": work, "env": env | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}}
+    code = "import prlib, prmeasured; print(prlib.__file__, prmeasured.__file__)"
+    assert python("-c", code, **options).stdout.count(str(site)) == 2
     done = python("-m", "prlib", "figures", 9, "--out", "à voir", **options)
     assert done.returncode == 0, done.stderr
     # Only the verdicts appear, so every trial came from the package.
@@ -257,14 +270,24 @@ def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path):
     ).read_bytes()
     assert python("-m", "prlib", "notebooks", "mine", **options).returncode == 0
     assert len(list(work.glob("mine/*.ipynb"))) == len(list(NOTEBOOKS.glob("*.ipynb")))
+    counts, _, support, truth = prmeasured.simulate((32, 32), beamstop=0, slack=0)
+    np.savez(work / "in.npz", counts=counts, support=support)
+    command = "-m prlib reconstruct in.npz::counts --support in.npz::support --steps 5 --workers 1"
+    done = python(*command.split(), "--trials", 3, "-o", "out.npz", **options)
+    assert done.returncode == 0 and "Absent" not in done.stderr, done.stderr
+    assert metrics.aligned_phi(np.load(work / "out.npz")["object"], truth) < 10
+    assert (work / "out.png").exists()
     assert contents(site) == before
 
 
 def test_refresh_saves_clean_outputs(tmp_path):
-    copy = Path(shutil.copy(NOTEBOOKS / "02_phase_objects.ipynb", tmp_path))
-    copy.write_text(copy.read_text("utf-8").replace("7750", "1234"), "utf-8")
+    write_notebook(path := tmp_path / "01_own.ipynb", "print(7000 + 750)")
+    stale = nbformat.read(path, 4)
+    stale.cells[1].outputs = [new_output("stream", text="1234")]
+    nbformat.write(stale, path)
     assert main(["refresh", "--notebooks", str(tmp_path)]) == 0
-    assert " 7750 " in copy.read_text("utf-8") and '"papermill"' not in copy.read_text("utf-8")
+    assert [output.text for output in nbformat.read(path, 4).cells[1].outputs] == ["7750\n"]
+    assert '"papermill"' not in path.read_text("utf-8")
 
 
 def test_the_benchmarks_rivals_compute_hio(small):

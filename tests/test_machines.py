@@ -61,7 +61,7 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert answers == [["42", "0"], ["42", "1"]]
 
 
-def test_without_numbas_compiler_the_answer_is_the_same():
+def test_without_numbas_compiler_the_answer_is_the_same(capsys):
     code = """
 from prlib import *
 problem = Problem.from_object(objects.phase_object_1(32, strength=0.5))
@@ -69,14 +69,11 @@ step = HIO(2, nu=0.5) + DifferenceMap(1) + Polynomial.hio(1) + ER(1) + Polish(2)
 print(reconstruct(problem, step, seed=0).phi[-1])
 print(reconstruct(problem, ER(1), start=0 * problem.truth).phi[-1])
 """
-    plain, compiled = (
-        subprocess.run(
-            [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True
-        )
-        for env in ({"NUMBA_DISABLE_JIT": "1"}, {})
-    )
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    exec(code, {})
     assert "times slower" in plain.stderr and plain.stderr.count("Warning") == 1, plain.stderr
-    answers = [list(map(float, done.stdout.split())) for done in (plain, compiled)]
+    answers = [list(map(float, text.split())) for text in (plain.stdout, capsys.readouterr().out)]
     assert len(answers[0]) == 2 and answers[0] == pytest.approx(answers[1], rel=1e-3)
 
 
@@ -122,6 +119,11 @@ for step in [*(Rule(2, function) for function in functions), Own(3), Own(3) + ER
 """
 
 
+@pytest.fixture(scope="module")
+def usual(tmp_path_factory):
+    return keys_of_own_code(tmp_path_factory.mktemp("usual"), "site-packages")
+
+
 def keys_of_own_code(folder, helper_in=".", factor=2):
     (folder / helper_in).mkdir(parents=True, exist_ok=True)
     (folder / helper_in / "helper.py").write_text(f"def step(f):\n    return {factor} * f\n")
@@ -139,10 +141,9 @@ def test_a_users_code_keeps_the_keys_under_which_it_was_stored(tmp_path):
     assert keys_of_own_code(tmp_path) == released.split()
 
 
-def test_a_library_counts_by_name_wherever_it_is_installed(tmp_path):
+def test_a_library_counts_by_name_wherever_it_is_installed(tmp_path, usual):
     (record := tmp_path / "target/helper-1.dist-info/RECORD").parent.mkdir(parents=True)
     record.write_text("helper.py,,\n")
-    usual = keys_of_own_code(tmp_path, "site-packages")
     assert keys_of_own_code(tmp_path, "dist-packages", factor=3) == usual
     assert keys_of_own_code(tmp_path, "target", factor=4) == usual
     record.write_text("another/helper.py,,\n")  # now it is the user's own module
@@ -150,11 +151,11 @@ def test_a_library_counts_by_name_wherever_it_is_installed(tmp_path):
 
 
 @posix
-def test_a_rule_is_stored_with_numpy_and_prlib_under_dist_packages(tmp_path):
+def test_a_rule_is_stored_with_numpy_and_prlib_under_dist_packages(tmp_path, usual):
     (folder := tmp_path / "dist-packages").mkdir()
     for package in (np, prlib):
         (folder / package.__name__).symlink_to(Path(package.__file__).parent)
-    assert keys_of_own_code(tmp_path, folder) == keys_of_own_code(tmp_path, "site-packages")
+    assert keys_of_own_code(tmp_path, folder) == usual
 
 
 def add(folder, k):
