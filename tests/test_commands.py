@@ -10,14 +10,15 @@ import sys
 import zipfile
 from pathlib import Path
 
+import matplotlib
 import nbformat
 import numpy as np
-import platformdirs
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
+from platformdirs import user_cache_dir
 
 import prmeasured
-from prlib import ER, HIO, Problem, Solver, metrics, reconstruct, specimens
+from prlib import ER, HIO, Problem, Solver, metrics, objects, reconstruct, run_trials, specimens
 from prlib.cli import benchmark, main, rivals, runner
 from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS
 from prlib.plumbing import store
@@ -31,6 +32,18 @@ plots.phase(left, objects.phase_object_1(16), "φ")
 right.imshow([[0, 1], [2, 3]])
 bench.save(figure, "fig2")
 """
+
+
+@pytest.fixture(scope="module", autouse=True)
+def plain_install(tmp_path_factory):
+    """Hide a parser that JupyterLab brings. jsonschema builds it in each process, in 1.6 s."""
+    (folder := tmp_path_factory.mktemp("hidden")).joinpath("rfc3987_syntax.py").write_text(
+        "raise ImportError"
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        patch.syspath_prepend(folder)  # for the workers
+        yield folder
 
 
 def contents(folder):
@@ -176,6 +189,9 @@ from prlib import ER, Problem, objects, run_trials
 problem = Problem.from_object(objects.phase_object_1(16)).named("tiny")
 [run_trials(problem, ER(n), steps=1, trials=2, store=store, workers=1) for n in {}]
 """
+    problem = Problem.from_object(objects.phase_object_1(16))
+    for n in (1, 2):
+        run_trials(problem, ER(n), steps=1, trials=2, store=tmp_path / "data", workers=1)
     for name, lengths in (("01_a.ipynb", [1, 2]), ("02_b.ipynb", [2])):
         write_notebook(tmp_path / name, use.format(lengths), parameters="store = None")
     monkeypatch.setattr(runner, "NOTEBOOKS", tmp_path)
@@ -238,8 +254,8 @@ def test_mistakes_are_errors(arguments, cause, monkeypatch, capsys):
 def test_papermill_by_hand_leaves_the_published_figures_alone(tmp_path):
     before = contents(ROOT / "figures")
     notebook, out = NOTEBOOKS / "06_nu_and_beta.ipynb", tmp_path / "out.ipynb"
-    kernels = {"NUMBA_CACHE_DIR": platformdirs.user_cache_dir("prlib")}  # compiled already
-    options = {"cwd": tmp_path, "env": kernels | os.environ | {"XDG_CACHE_HOME": str(tmp_path)}}
+    ready = {"NUMBA_CACHE_DIR": user_cache_dir("prlib"), "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    options = {"cwd": tmp_path, "env": ready | os.environ | {"XDG_CACHE_HOME": str(tmp_path)}}
     small = ["-y", "{trials: 1, steps: 1, workers: 1, nus: [0], betas: [0.85]}"]
     assert python("-m", "papermill", notebook, out, *small, **options).returncode == 0
     assert "0/1" in out.read_text("utf-8") and contents(ROOT / "figures") == before
@@ -247,7 +263,7 @@ def test_papermill_by_hand_leaves_the_published_figures_alone(tmp_path):
     assert mistyped.returncode and "unknown parameter trails" in mistyped.stderr
 
 
-def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path, odd_desk):
+def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path, odd_desk, plain_install):
     assert (
         python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT).returncode == 0
     )
@@ -257,7 +273,8 @@ def test_the_wheel_carries_all_it_needs_and_is_never_written_to(tmp_path, odd_de
     work.mkdir()
     before = contents(site)
     assert site / "prlib/py.typed" in before
-    env = odd_desk | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    env = odd_desk | {"PYTHONPATH": f"{site}{os.pathsep}{plain_install}"}
+    env["PYTHONDONTWRITEBYTECODE"] = "1"
     options = {"cwd": work, "env": env | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}}
     code = "import prlib, prmeasured; print(prlib.__file__, prmeasured.__file__)"
     assert python("-c", code, **options).stdout.count(str(site)) == 2
