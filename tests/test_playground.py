@@ -31,7 +31,8 @@ def test_the_controls_choose_the_schedules():
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_race_that_diverges_says_so():
+def test_a_race_that_diverges_says_so(monkeypatch):
+    monkeypatch.setattr(playground, "SIZE", 64)
     play = Playground(12)
     play.schedule.value, play.kind.value, play.relaxation.value = NO_ER, "fixed", 1.3
     play.run(pause=np.inf)
@@ -92,6 +93,7 @@ def test_a_bad_picture_gets_one_line_and_changes_nothing(kind, monkeypatch):
 
 def test_a_picture_can_come_from_a_file(tmp_path, monkeypatch):
     monkeypatch.setattr(playground, "display", lambda bundle, raw: shown.append(bundle))
+    monkeypatch.setattr(playground, "SIZE", 64)
     shown, path = [], tmp_path / "mine.png"
     with pytest.raises(ValueError, match=r"no file .*mine\.png"):
         playground.playground(1, path)

@@ -1,6 +1,7 @@
 """The estimate and HIO's memory over the iterations, as a slider and as a GIF."""
 
 import json
+import math
 from base64 import b64decode, b64encode
 from collections.abc import Iterator
 from contextlib import suppress
@@ -35,9 +36,10 @@ def record(problem: Problem, runners: dict[str, Step], steps: int, seed: Seed) -
     total, *others = {steps * step.iterations for step in runners.values()}
     if others or total < 10:
         raise ValueError("the schedules must be equally long, and run at least 10 iterations")
-    every, curves, columns = 10 * -(-total // (10 * FRAMES)), [], []
+    every, curves, columns = 10 * math.ceil(total / 10 / FRAMES), [], []
     for step in runners.values():
-        solver, curve, tiles = Solver(problem, seed=seed), [], []
+        solver, curve = Solver(problem, seed=seed), []
+        tiles: list[Array] = []
         for done, now in enumerate((m for _ in range(steps) for m in solver.parts(step, 1)), 1):
             memory = np.abs(solver.iterate) * ~problem.support
             curve.append((now.phi, np.linalg.norm(memory) / np.linalg.norm(truth)))
@@ -45,14 +47,14 @@ def record(problem: Problem, runners: dict[str, Step], steps: int, seed: Seed) -
                 estimate = plots.hsv(plots.in_phase(solver.estimate, truth)[part])
                 glow = mpl.colormaps["magma"](memory / np.abs(truth).max())
                 tiles.append(np.hstack([_tile(estimate), _tile(glow[..., :3])]))
-        curves.append(np.round(curve, 3).T.tolist())
+        curves.append(np.array(curve).round(3).T.tolist())
         columns.append(np.vstack(tiles))
     Image.fromarray(np.hstack(columns)).save(sheet := BytesIO(), "WEBP", quality=65)
     return {"every": every, "curves": curves, "sheet": b64encode(sheet.getvalue()).decode()}
 
 
-def _tile(colours: Array) -> Image.Image:
-    return Image.fromarray((255 * colours[::-1]).astype(np.uint8)).resize((TILE, TILE))
+def _tile(colours: Array) -> Array:
+    return np.asarray(Image.fromarray((255 * colours[::-1]).astype(np.uint8)).resize((TILE, TILE)))
 
 
 def stored(problem: Problem, runners: dict[str, Step], steps: int, seed: Seed, store: Any) -> Film:
