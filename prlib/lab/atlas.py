@@ -1,8 +1,6 @@
 """Trials on many objects, timed finely, and what O_R does to each. Notebook 18 explains both."""
 
-from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -23,6 +21,7 @@ OBJECTS, STEPS, TRIALS = 210, 20, 10  # the run that claim 19's rule was written
 BATCH = 30  # objects that share a file of the store
 FINE, COARSE, EARLY = 10, 70, 700  # iterations between two looks at φ, up to EARLY and after it
 TIMING = {"unit": "iterations", "looks": [FINE, COARSE, EARLY], "threshold": THRESHOLD}
+FIELDS = [("solved", bool), ("work", int), ("phi", float)]  # work: iterations to success, or all
 FACTOR = 1.25  # a smaller ratio of work is no change, however significant
 EFFECTS = ("rescues", "speeds", "changes nothing", "slows", "spoils")
 
@@ -32,12 +31,10 @@ def members(objects: int = OBJECTS, size: int = 128) -> list[Problem]:
     return [problem.named(f"atlas, {size}²") for problem in problems]
 
 
-def timed_trial(
-    problems: Sequence[Problem], step: Step, seed: int, number: int, steps: int
-) -> list[Trial]:
+def _timed(batch: list[Problem], step: Step, seed: int, number: int, steps: int) -> list[Trial]:
     """As `run_trial`, but counted in iterations, and a success dates from the first good look."""
-    start, place = divmod(number, len(problems))
-    solver, done, first = Solver(problems[place], seed=(seed, start), keep="last"), 0, 0
+    start, place = divmod(number, len(batch))
+    solver, done, first = Solver(batch[place], seed=(seed, start), keep="last"), 0, 0
     while done < steps:
         size, end = FINE if done < EARLY else COARSE, done + step.iterations
         for measures in solver.parts(step, size):
@@ -52,38 +49,31 @@ def timed_trial(
 
 def survey(
     bench: Bench,
-    problems: Sequence[Problem],
-    methods: Mapping[str, Step],
+    problems: list[Problem],
+    methods: dict[str, Step],
     steps: int,
     trials: int,
     seed: int = 0,
 ) -> dict[str, Array]:
-    """Each method's trials of `steps` × 140 iterations, with a row for each problem.
-
-    The fields are `solved`, `work` (the iterations to success, or all of them) and the last `phi`.
-    """
+    """Each method's trials of `steps` × 140 iterations, as `FIELDS`, in a row for each problem."""
     limit, trials = 140 * checks.count("steps", steps, 1), checks.count("trials", trials, 1)
     options = TIMING | ({"seed": seed} if seed else {})
-    rows: dict[str, list[list[Trial]]] = {name: [] for name in methods}
-    for batch in (problems[i : i + BATCH] for i in range(0, len(problems), BATCH)):
+    tables = {name: np.zeros((len(problems), trials), FIELDS) for name in methods}
+    run = partial(stored_or_run, **bench.where)
+    for i in range(0, len(problems), BATCH):
+        batch = problems[i : i + BATCH]
         sketch = np.mean([fingerprint.sketch(problem) for problem in batch], axis=0).tolist()
         supports = fingerprint.digest(np.packbits([p.support for p in batch]).tobytes())
         for name, step in methods.items():
             end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
-            job, answered = partial(timed_trial, batch, step, seed), partial(answering, steps=end)
-            settings = {"step": step, "support": supports, **options}
-            where: dict[str, Any] = bench.where | {"label": name, "sketch": sketch}
-            found, _ = stored_or_run(job, numbers, end, answered, batch[0], settings, **where)
-            done = answered(found)
-            rows[name] += [[done[n] for n in numbers[i :: len(batch)]] for i in range(len(batch))]
-    return {name: _table(np.array(table), limit) for name, table in rows.items()}
-
-
-def _table(trials: Array, limit: int) -> Array:
-    first, phi = trials[..., 2], trials[..., 3]
-    solved = (first > 0) & (first <= limit)  # a long block may end beyond the limit
-    fields = [("solved", bool), ("work", int), ("phi", float)]
-    return np.rec.fromarrays([solved, np.where(solved, first, limit), phi], fields)
+            job, answered = partial(_timed, batch, step, seed), partial(answering, steps=end)
+            key = {"step": step, "support": supports, **options}
+            rows, _ = run(job, numbers, end, answered, batch[0], key, label=name, sketch=sketch)
+            for t in map(answered(rows).__getitem__, numbers):
+                start, place = divmod(t.trial, len(batch))
+                solved = 0 < t.first_success <= limit  # a long block may end beyond the limit
+                tables[name][i + place, start] = solved, t.first_success if solved else limit, t.phi
+    return tables
 
 
 def effects(old: Array, new: Array) -> Array:
