@@ -60,7 +60,6 @@ class Problem:
         for array in (self.amplitudes, self.missing, self.support, self.truth):
             if array is not None:
                 array.flags.writeable = False
-        self.symmetric = is_inversion_symmetric(self.support)
         for reason in self._ambiguities():
             warnings.warn(f"the answer may not be unique: {reason}", UniquenessWarning, 2)
 
@@ -82,6 +81,15 @@ class Problem:
     def oversampling(self) -> float:
         """σ = N / N_S, all pixels over those in the support (Eq. 2)."""
         return self.support.size / np.count_nonzero(self.support)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether the twin fits the support as well as the object does."""
+        return is_inversion_symmetric(self.support)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, as a rule that refers to the problem is stored under its hash."""
+        return {k: v for k, v in vars(self).items() if k not in ("symmetric", "_slips")}
 
     def warn_of_slips(self) -> None:
         """Warn of amplitudes that seem to be centred, squared or in colour."""

@@ -194,8 +194,9 @@ class Run:
 
 def _note(problem: Problem, estimate: Array, measures: Measures) -> str:
     """What to say of an estimate that is much nearer to the truth once it is turned or moved."""
-    likely = problem.symmetric or metrics.fits_elsewhere(measures.phi, measures.epsilon)
-    if problem.truth is None or not (likely and measures.phi > 1):
+    if problem.truth is None or not measures.phi > 1:
+        return ""
+    if not (problem.symmetric or metrics.fits_elsewhere(measures.phi, measures.epsilon)):
         return ""
     shifted, twin = metrics.shifted_phi(estimate, problem.truth)
     if min(shifted, twin) > metrics.phi(estimate, problem.truth) / 2:
