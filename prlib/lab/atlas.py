@@ -59,7 +59,6 @@ def survey(
     limit, trials = 140 * checks.count("steps", steps, 1), checks.count("trials", trials, 1)
     options = TIMING | ({"seed": seed} if seed else {})
     tables = {name: np.zeros((len(problems), trials), FIELDS) for name in methods}
-    run = partial(stored_or_run, **bench.where)
     for i in range(0, len(problems), BATCH):
         batch = problems[i : i + BATCH]
         sketch = np.mean([fingerprint.sketch(problem) for problem in batch], axis=0).tolist()
@@ -68,7 +67,8 @@ def survey(
             end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
             job, answered = partial(_timed, batch, step, seed), partial(answering, steps=end)
             key = {"step": step, "support": supports, **options}
-            rows, _ = run(job, numbers, end, answered, batch[0], key, label=name, sketch=sketch)
+            where = dict(bench.where, label=name, sketch=sketch)
+            rows, _ = stored_or_run(job, numbers, end, answered, batch[0], key, **where)
             for t in map(answered(rows).__getitem__, numbers):
                 start, place = divmod(t.trial, len(batch))
                 solved = 0 < t.first_success <= limit  # a long block may end beyond the limit
