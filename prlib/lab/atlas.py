@@ -67,7 +67,7 @@ def survey(
             end, numbers = limit + -limit % step.iterations, range(trials * len(batch))
             job, answered = partial(_timed, batch, step, seed), partial(answering, steps=end)
             key = {"step": step, "support": supports, **options}
-            where = dict(bench.where, label=name, sketch=sketch)
+            where: dict = bench.where | {"label": name, "sketch": sketch}
             rows, _ = stored_or_run(job, numbers, end, answered, batch[0], key, **where)
             for t in map(answered(rows).__getitem__, numbers):
                 start, place = divmod(t.trial, len(batch))
