@@ -7,26 +7,30 @@ import csv
 import re
 from collections import Counter, defaultdict
 from functools import cache
+from itertools import chain, product
 
+import nbformat
 import numpy as np
 import pytest
 from scipy import stats
 
-from prlib import ER, HIO, RECOMMENDED, objects, specimens
-from prlib.lab import ROOT, STORED_TRIALS, paper
+from prlib import ER, HIO, Polynomial, objects, specimens
+from prlib.lab import NOTEBOOKS, ROOT, STORED_TRIALS, atlas, paper
+from prlib.lab.ablations import Descend, Erase, PartHIO, PartPolynomial
 from prlib.lab.bench import Bench
-from prlib.lab.controls import EvenHIO, Switch, noise_floor
-from prlib.lab.hearing import BETA, ONE, TWO, Hearing
-from prlib.lab.intervals import bootstrap, ratio_of_sums
+from prlib.lab.controls import noise_floor
 from prlib.lab.paper import REAL
+from prlib.lab.readings import BETA, ONE, TWO, Replication
+from prlib.lab.verdicts import APART, UNTESTABLE
 from prlib.plumbing import parallel
+from prlib.trials import wilson
 
 UNDECIDED = "too few trials"
 # Settings, the limits of rules, the paper's own figures and versions. None is a result of ours.
 GIVEN = {
-    "README.md": "2012 100 50 2,500 55 95 1 5 3.11 3.14 20 17093",
-    "docs/replication.md": "2012 20 17093 1206.3619 100 1 0.5 256 140 130 10 0.05 95 2,500 1.02 "
-    "1.01 5 31 55 0.3 0.25",
+    "README.md": "2012 3.11 3.14 20 17093",
+    "docs/replication.md": "2012 20 17093 1206.3619 100 1 0.5 0.85 256 140 130 10 0.05 95 2,500 "
+    "1.02 1.01 5 31 55",
 }
 
 
@@ -50,196 +54,200 @@ def span(studies):
 
 
 @pytest.fixture(scope="module")
-def heard():
+def stored():
     def only_stored(job, numbers, *_):
         assert not numbers, "a quoted number needs trials that are not stored"
         yield from ()
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(parallel, "as_finished", only_stored)
-        yield Hearing(Bench(store=STORED_TRIALS), 50, 100, 2500, 50, seed=0)
+        yield Replication(Bench(store=STORED_TRIALS), 50, 100, 2500, 50, seed=0)
 
 
-def study(heard, problem, step, steps, trials, **options):
-    return heard.bench.run(problem, {"": step}, steps, trials, **options)[""]
+def study(stored, problem, step, steps, trials, **options):
+    return stored.bench.run(problem, {"": step}, steps, trials, **options)[""]
 
 
-def default_over(heard, rival):
-    judges = [specimens.measured(specimens.hard_object(k)) for k in specimens.HARD]
-    judges += heard.problems.values()
-    totals = (
-        np.array([[study(heard, p, step, 50, 50).steps_used.sum() for p in judges]])
-        for step in (RECOMMENDED, rival)
-    )
-    return bootstrap(ratio_of_sums, *totals), len(judges)
+@pytest.fixture(scope="module")
+def judged(stored):
+    return [*stored.claims(), atlas.claim_19(stored.bench)]
 
 
-def of_the_papers_figures(heard):
-    old, new = ({n: kind(n) for n in BETA} for kind in (heard.traditional, heard.randomized))
-    tally = Counter(claim.verdict for claim in heard.claims())
-    yield f"into {tally.total()} rules"
+def headlines(stored):
+    """What both pages say."""
+    old, new = stored.traditional(ONE), stored.randomized(ONE)
+    yield f"solves {span(old)} trials of 100, and the randomized one {span(new)}"
+    apart = UNTESTABLE + APART
+    tally = Counter(row["verdict"] for row in table("verdicts") if int(row["claim"]) not in apart)
     yield (
-        f"Of the {tally.total()} claims, {tally['reproduced']} are reproduced, "
+        f"Of the {tally.total()} claims that we can test, {tally['reproduced']} are reproduced, "
         f"{tally['partly']} partly and {tally['not reproduced']} not"
     )
-    yield f"solves {span(old[ONE])} trials of 100, and the randomized one {span(new[ONE])}"
+
+    searches = [PartHIO(50, nu=0.5, only=only) for only in ("m", "P_A")] + [
+        HIO(50),
+        HIO(50, nu=0.5),
+    ]
+    m, rest, plain, whole = (sum(on_each(stored, 2 * (s + ER(20)))) for s in searches)
+    assert m == whole
+    yield f"alone solves {m} of 150 trials, as O_R does"
+    yield f"alone solves {rest}, and the usual algorithm {plain}"
+
+    small = paper.problems(128).values()
+
+    def works(length, beta, nu):
+        return min(block(stored, p, length, beta, nu, 20) for p in small) >= 18
+
+    settings = list(product((70, 140, 350, 700, 1400, 3500), (0.3, 0.5, 0.7, 0.85, 1)))
+    old, new = (sum(works(*setting, nu) for setting in settings) for nu in (0, 0.5))
+    yield f"{old} of {len(settings)} such settings work without O_R, and {new} with it"
+
+    yield f"{len(in_atlas('default', 'object'))} objects"
+    yield f"rescues {effect('rescues')} and slows {effect('slows')}"
+    yield f"solved from {share_solved('[130,10]')} to {share_solved('[130,10] O_R')}"
+    ours, theirs = (np.array(in_atlas(name, "work"), float) for name in ("default", "[130,10] O_R"))
+    ratio = f"{stats.gmean(ours / theirs):.2f}"
+    yield f"solves {share_solved('default')} of the trials, with {ratio} of the iterations"
+    yield "95% interval " + printed_in_18(rf"\ndefault .*?\) +.*?\) +{ratio} \((.*?)\)")
+
+
+def on_each(stored, step):
+    return [study(stored, problem, step, 50, 50).solved for problem in stored.problems.values()]
+
+
+def block(stored, problem, length, beta, nu, trials):
+    step = HIO(length * 13 // 14, beta, nu) + ER(length // 14)
+    return study(stored, problem, step, 7000 // length, trials, measure_on="iterate").solved
+
+
+def in_atlas(method, column):
+    return [
+        row[column] for row in table("atlas") if (row["size"], row["method"]) == ("128", method)
+    ]
+
+
+def effect(kind):
+    return f"{np.mean(np.array(in_atlas('[130,10] O_R', 'effect')) == kind):.0%}"
+
+
+def share_solved(method):
+    wins, trials = (sum(map(int, in_atlas(method, column))) for column in ("solved", "trials"))
+    return f"{wins / trials:.0%}"
+
+
+def printed_in_18(pattern):
+    """A result that the atlas's own cells work out, and that nbval holds them to."""
+    cells = nbformat.read(NOTEBOOKS / "18_atlas.ipynb", 4).cells
+    text = "".join(out.get("text", "") for cell in cells for out in cell.get("outputs", ()))
+    return re.search(pattern, text)[1]
+
+
+def of_the_papers_figures(stored):
+    old, new = ({n: kind(n) for n in BETA} for kind in (stored.traditional, stored.randomized))
     one, two = ([listed(solved(kind[name])) for kind in (old, new)] for name in (ONE, TWO))
     yield "solve {} trials of 100, and with O_R they solve {}.".format(*one)
     yield "On object 2 they solve {}, against {}.".format(*two)
     assert solved(new[REAL]) == [100] * 3
     yield "in every trial and with every schedule"
-    yield f"have solved {listed(solved(heard.long()))} trials of 50"
-    usual = solved(heard.varied("beta", 0.5, 0.7, 0.85, 1)) + solved(heard.varied("nu", 0.7, 1))
+    yield f"have solved {listed(solved(stored.long()))} trials of 50"
+    usual = solved(stored.varied("beta", 0.5, 0.7, 0.85, 1)) + solved(stored.varied("nu", 0.7, 1))
     yield f"At least {min(usual)} trials succeed for every β"
-    yield f"At ν = 0.3 only {heard.varied('nu', 0.3)[0.3].solved} trials succeed"
-    yield f"from {heard.fixed(ONE)[1].solved} to {heard.fixed(ONE)[1.02].solved}."
-    yield f"drops it from {solved(old[TWO])[0]} to {heard.fixed(TWO)[1.01].solved}."
-    yield f"at least {min(min(solved(heard.polynomial(n))) for n in BETA)} trials succeed on each"
-    yield f"The schedules solve {listed(solved(old[REAL]))} trials"
-    alone = [heard.alone(name)["ER"] for name in BETA]
-    yield f"ER alone, which solves {sum(s.solved for s in alone)} of {100 * len(alone)} trials"
+    low_nu = solved(stored.varied("nu", 0.1, 0.2, 0.3))
+    yield f"At ν = 0.1, 0.2 and 0.3 only {listed(low_nu)} trials"
+    yield f"from {stored.fixed(ONE)[1].solved} to {stored.fixed(ONE)[1.02].solved}."
+    yield f"drops it from {solved(old[TWO])[0]} to {stored.fixed(TWO)[1.01].solved}."
+    yield f"at least {min(min(solved(stored.polynomial(n))) for n in BETA)} trials succeed on each"
+    yield f"The traditional schedules solve {listed(solved(old[REAL]))} trials"
 
 
-def of_the_failures(heard):
+def of_the_failures(stored):
     def failed(*studies):
         return np.concatenate([s.final_phi[s.first_success == 0] for s in studies])
 
-    two, real = (failed(*heard.traditional(name).values()) for name in (TWO, REAL))
+    two, real = (failed(*stored.traditional(name).values()) for name in (TWO, REAL))
     yield f"{np.sum(two <= 5)} of {two.size} failures end within 5°"
     yield f"a trap near {np.median(two[two > 5]):.0f}°"
     yield f"On the stand-in, {np.sum(real <= 5)} of {real.size} do"
-    shares = np.array(heard.stripes(TWO) + heard.stripes(REAL))
+    shares = np.array(stored.stripes(TWO) + stored.stripes(REAL))
     yield f"{np.sum(shares > 0.5)} of {shares.size} are stripes"
-    phi = heard.traditional(REAL)["2×[50,20] traditional"].final_phi
+    phi = stored.traditional(REAL)["2×[50,20] traditional"].final_phi
     close, near = np.mean(phi <= 0.5), np.mean(phi <= 5)
     yield f"{close:.0%} of the trials end within 0.5°, and only {near:.0%}"
-    phi = failed(heard.long()["[130,10] traditional"])
+    phi = failed(stored.long()["[130,10] traditional"])
     yield f"{np.sum(phi > 55)} of {phi.size} failures are"
+    yield "an interval of {:.0%} to {:.0%}".format(*wilson(np.sum(phi > 55), phi.size))
     yield f"end at {listed(f'{angle:.0f}°' for angle in sorted(phi[phi <= 55]))}"
 
 
-def of_the_control(heard):
-    def count(step, on):
-        runs = (study(heard, p, step, 50, 100, measure_on=on) for p in heard.problems.values())
-        return sum(run.solved for run in runs)
-
-    yield f"solves {count(HIO(140, 0.5), 'estimate')} of 300 trials"
-    yield f"the same trials give {count(HIO(140, 0.5), 'iterate')} of 300"
-    yield f"pure HIO with O_R solves {count(HIO(140, nu=0.5), 'iterate')}."
-
-    small, search = paper.problems(128), HIO(1400, 0.5)
-    found = study(heard, small[ONE], search, 1, 100).first_success > 0
-    for nu, digits, words in ((0.25, 4, " an iteration, and"), (0.5, 3, " and")):
-        ends = (search, search + HIO(70, nu=nu))
-        phi = [study(heard, small[ONE], s, 1, 100, measure_on="iterate").final_phi for s in ends]
-        (rates,) = np.diff(np.log(np.tan(np.radians(phi))), axis=0)[:, found] / 70
-        derived = stats.uniform(1 - 0.85 * nu, 1.7 * nu).expect(np.log)
-        a, b, c = (f"{x:.{digits}f}" for x in (derived, rates.mean(), stats.sem(rates)))
-        yield f"{a}{words} measure {b} ± {c}".replace("-", "−")
-
-    def settings(nu):
-        betas = (0.3, 0.5, 0.7, 0.85, 1)
-        return [s for b in betas for s in (HIO(140, b, nu), *paper.schedules(b, nu).values())]
-
-    def reliable(step):
-        return all(study(heard, small[name], step, 30, 50).solved >= 47.5 for name in (ONE, TWO))
-
-    new, old = (sum(map(reliable, settings(nu))) for nu in (0.5, 0))
-    yield f"Of {len(settings(0))} settings of β and ER, {new} solve"
-    yield f"with O_R, and {old} without it"
-
-
-def of_the_bursts(heard):
-    shuffled, alternating = (
-        study(heard, paper.problems(128)[ONE], 2 * (EvenHIO(50, nu=0.5, order=o) + ER(20)), 30, 50)
-        for o in ("random", "alternating")
+def of_the_memory(stored):
+    yield f"a random β solves {sum(on_each(stored, 2 * (PartHIO(50, nu=0.5, only='β') + ER(20))))}"
+    erased, spared = (
+        sum(on_each(stored, 2 * (HIO(50) + half))) for half in (Erase(1), Descend(20))
     )
-    yield f"solves {shuffled.solved} of 50 trials in random order, and {alternating.solved} when"
-
-    stalled = heard.traditional(REAL)["2×[50,20] traditional"]
-    striped = [row.trial for row in heard.failures(REAL, stalled, 5)]
-
-    def freed(step):
-        rows = heard.bench.replay(
-            heard.problems[REAL], Switch(stalled.step, 150, step), 180, striped
-        )
-        return sum(row.first_success > 0 for row in rows)
-
-    rest = ER(20) + HIO(50, 0.8) + ER(20)
-    bursts = [HIO(n, 0.8, relaxation=1.5) + HIO(50 - n, 0.8) + rest for n in (3, 6, 9)]
-    yield f"O_R frees {freed(2 * (HIO(50, 0.8, 0.5) + ER(20)))} of {len(striped)} striped"
-    yield f"deliberate bursts frees {max(map(freed, bursts))}."
+    yield f"leaves {erased} trials solved, while ER that spares it solves {spared}"
+    right = 0
+    for centre, nu, works in ((1.02, 0.5, True), (1.1, 0.5, False), (1.1, 0.9, True)):
+        counts = on_each(stored, HIO(130, nu=nu, relaxation=centre) + ER(10))
+        right += sum(count > 25 if works else count <= 5 for count in counts)
+    yield f"and {right} came true"
+    long = sum(block(stored, p, 700, 0.5, 0, 50) for p in stored.problems.values())
+    yield f"at β = 0.5 solves {long} of 150 trials"
+    yield f"these blocks solve {block(stored, stored.problems[ONE], 700, 0.85, 0, 50)} of 50 on"
 
 
-def of_the_default(heard):
-    ratio, count = default_over(heard, HIO(130, nu=0.5) + ER(10))
-    yield f"needs {ratio.value:.2f} of the steps"
-    yield f"on {count} objects"
-    yield f"a 95% interval of {ratio.low:.2f} to {ratio.high:.2f} over objects"
+def of_the_atlas():
+    yield f"changes nothing on {effect('changes nothing')}"
+    failing = np.array(in_atlas("[130,10]", "solved"), int) < 5
+    rescued = np.array(in_atlas("[130,10] O_R", "effect"))[failing] == "rescues"
+    yield f"with {rescued.sum()} of {failing.sum()}"
+    yield f"The long block reaches {share_solved('long block')}"
+    yield "None of {} pictures".format(printed_in_18(r"of (\d+) pictures"))
 
 
-def of_the_noise(heard):
+def of_the_noise(stored):
     def phi(problem, step, steps, trials, finish="settle"):
         options = {"align": True, "keep": "best", "finish": finish}
-        return study(heard, problem, step, steps, trials, **options).phi_quartiles()[1]
+        return study(stored, problem, step, steps, trials, **options).phi_quartiles()[1]
 
-    new, old, pure = HIO(130, nu=0.5) + ER(10), HIO(130) + ER(10), HIO(140, 0.5)
+    new, old = HIO(130, nu=0.5) + ER(10), HIO(130) + ER(10)
     two = specimens.measured(objects.phase_object_2(128), 1e7)
     yield f"10⁷ photons, O_R's best step is {phi(two, new, 30, 50, None):.1f}° from the truth"
     yield f"and that of HIO+ER {phi(two, old, 30, 50, None):.1f}°"
     (both,) = {f"{phi(two, step, 30, 20):.1f}" for step in (new, old)}
     yield f"both are at {both}°, where the best fit near the truth is at {noise_floor(two):.1f}°"
 
-    trials, hard = 7, [specimens.hard_object(k) for k in specimens.HARD]
-    noisy = [[specimens.measured(f, photons) for f in hard] for photons in (1e7, 1e8, 1e9)]
-    ours, *rivals = (
-        stats.gmean([[phi(p, step, 20, trials) for p in row] for row in noisy], axis=1)
-        for step in (new, old, pure)
-    )
-    yield f"ends {listed(f'{r:.2f}' for r in ours / rivals[0])} times as far from the truth"
-    yield "with 10⁷, 10⁸ and 10⁹ photons"
-    yield f"ends {listed(f'{r:.1f}' for r in ours / rivals[1])} times as far as settled pure HIO"
-    yield f"with {trials} trials an object"
 
-
-def in_the_article(heard):
-    for part in (of_the_papers_figures, of_the_failures, of_the_control, of_the_bursts):
-        yield from part(heard)
-    yield from of_the_default(heard)
-    yield from of_the_noise(heard)
-    yield f"Against pure HIO the ratio is {default_over(heard, HIO(140, 0.5))[0].value:.2f}"
-    yield from of_the_readings(heard)
-
-
-def of_the_readings(heard):
+def of_the_readings(stored):
     baseline = {row["claim"]: row["verdict"] for row in table("verdicts")}
-    rows = table("readings")
-    moved = {r["claim"] for r in rows if r["verdict"] not in (UNDECIDED, baseline[r["claim"]])}
-    assert moved == {"3", "4", "6", "18"}  # those that the article goes through
+    reruns = [
+        row
+        for row in table("readings")
+        if row["reading"] != "baseline"
+        and int(row["claim"]) not in UNTESTABLE + APART
+        and not row["evidence"].startswith("unchanged")
+    ]
+    moved = {r["claim"] for r in reruns if r["verdict"] not in (UNDECIDED, baseline[r["claim"]])}
+    assert moved == {"3", "4", "16"}  # those that the article goes through
     yield f"and {len(moved)} verdicts move"
-    reruns = [r for r in table("trials") if r["kind"] == "trials" and r["notebooks"] == "16"]
-    yield "have {} or {} trials a curve".format(*sorted({int(r["trials"]) for r in reruns}))
-    (fig5,) = (r for r in rows if (r["claim"], r["reading"]) == ("10", "double precision"))
-    counts = [int(n) for n in re.findall(r"/(\d+)", fig5["evidence"])]
-    yield f"have only {min(counts)} to {max(counts)}."
+    yield f"Of the {len(reruns)} reruns, {sum(r['verdict'] == UNDECIDED for r in reruns)} are"
 
-    low, high = (specimens.measured(heard.problems[REAL].truth ** power) for power in (0.7, 1.6))
-    seven = heard.bench.run(high, paper.seven(0.8, 0.5), 150, 30)
-    yield f"O_R solves {span({k: s for k, s in seven.items() if 'O_R' in k})} trials of 30"
-    yield f"HIO alone solves {study(heard, high, HIO(140, 0.8), 150, 30).solved}."
-    old = (heard.bench.run(p, paper.traditional(0.8), 150, 30) for p in (low, high))
+    low, high = (specimens.measured(stored.problems[REAL].truth ** power) for power in (0.7, 1.6))
+    pure = study(stored, high, HIO(140, 0.8, 0.5), 150, 30)
+    yield f"O_R with no ER solves {pure.solved} trials of 30"
+    old = (stored.bench.run(p, paper.traditional(0.8), 150, 30) for p in (low, high))
     yield "solve {} trials of 30 at the lowest contrast, and {} at".format(
         *(listed(solved(studies)) for studies in old)
     )
 
 
-def in_the_readme(heard):
-    yield f"[{len(table('verdicts'))} rules]"
-    old, new = heard.traditional(ONE), heard.randomized(ONE)
-    yield f"solves {span(old)} trials of 100, and the randomized one {span(new)}"
-    failing = [nu for nu, s in heard.varied("nu", 0.3, 0.5, 0.7, 1).items() if s.solved < 95]
-    yield f"only our own ν = {listed(failing)} fails"
-    yield from of_the_default(heard)
+def in_the_article(stored):
+    for part in (headlines, of_the_papers_figures, of_the_failures, of_the_readings):
+        yield from part(stored)
+    yield from chain(of_the_memory(stored), of_the_atlas(), of_the_noise(stored))
+
+
+def in_the_readme(stored):
+    yield from headlines(stored)
     grains, runs = table("challenges"), table("calibration")
     found = sum(float(g["phi"]) <= (10 if "grid" in g["object"] else 5) for g in grains)
     yield f"solves {found} of {len(grains)} simulated grains"
@@ -248,9 +256,8 @@ def in_the_readme(heard):
         for word in ("close", "rough")
     )
     yield f"In {len(runs)} simulated runs"
-    yield f"{sum(close > 25)} of its {len(close)} `close` results was over 25° off"
-    yield f"at {close.max()}°. So were {sum(rough > 25)} of its {len(rough)} `rough` results"
-    yield f"the worst by {rough.max():.0f}°"
+    yield f"over 25° off in {sum(close > 25)} of {len(close)} `close`"
+    yield f"and {sum(rough > 25)} of {len(rough)} `rough` ones"
 
 
 def unexplained(text, quotes, given):
@@ -261,7 +268,7 @@ def unexplained(text, quotes, given):
     for quote in sorted(quotes, key=len, reverse=True):
         text = text.replace(quote, " ")
     labels = (
-        r"(?i:fig\.|notebook|claims?|rules?|object|power|powers) \d[\d.]*((,| and| to) \d[\d.]*)*"
+        r"(?i:figs?\.|notebook|claims?|rules?|object|power|powers) \d[\d.]*((,| and| to) \d[\d.]*)*"
     )
     text = re.sub(rf"`[^`]*`|\$[^$]*\$|{labels}", " ", text)
     return set(re.findall(r"\d+(?:[.,]\d+)*", text)) - set(given.split())
@@ -270,8 +277,8 @@ def unexplained(text, quotes, given):
 @pytest.mark.parametrize(
     ("page", "quotes"), [("README.md", in_the_readme), ("docs/replication.md", in_the_article)]
 )
-def test_every_number_comes_from_the_stored_trials(page, quotes, heard):
-    assert unexplained((ROOT / page).read_text("utf-8"), list(quotes(heard)), GIVEN[page]) == set()
+def test_every_number_comes_from_the_stored_trials(page, quotes, stored):
+    assert unexplained((ROOT / page).read_text("utf-8"), list(quotes(stored)), GIVEN[page]) == set()
 
 
 def test_a_changed_or_a_new_number_is_noticed():
@@ -280,26 +287,41 @@ def test_a_changed_or_a_new_number_is_noticed():
         unexplained("it solves 37 of 100", ["solves 36"], "100")
 
 
-def test_the_published_verdicts_are_those_of_the_stored_trials(heard):
-    judged = [(str(c.number), c.verdict, c.evidence) for c in heard.claims()]
+def test_the_published_verdicts_are_those_of_the_stored_trials(judged):
+    expected = [(str(c.number), c.verdict, c.evidence) for c in judged]
     baseline = [row for row in table("readings") if row["reading"] == "baseline"]
-    for rows in (table("verdicts"), baseline):
-        assert [(row["claim"], row["verdict"], row["evidence"]) for row in rows] == judged
+    for rows, claims in ((table("verdicts"), expected), (baseline, expected[:18])):
+        assert [(row["claim"], row["verdict"], row["evidence"]) for row in rows] == claims
 
 
-def test_the_readme_gives_each_verdict_and_whether_it_holds_under_every_reading():
-    readings = defaultdict(list)
-    for row in table("readings"):
-        readings[row["claim"]].append(row)
-    expected = {}
-    for row in table("verdicts"):
-        others = [r for r in readings[row["claim"]] if r["verdict"] != row["verdict"]]
-        moved = [f"{r['verdict']} with {r['reading']}" for r in others if r["verdict"] != UNDECIDED]
-        holds = f"no: {'; '.join(moved)}" if moved else "yes, where decided" if others else "yes"
-        expected[row["claim"]] = [", ".join(filter(None, (row["verdict"], row["caveat"]))), holds]
-    text = (ROOT / "README.md").read_text("utf-8").replace("**", "")
-    rows = re.findall(r"^\| ([\d, ]+) \| .* \| (.*) \| (.*) \|$", text, re.M)
-    assert {n: cells for numbers, *cells in rows for n in numbers.split(", ")} == expected
+def test_the_article_gives_each_verdict_inside_or_outside_the_tally(judged):
+    text = (ROOT / "docs/replication.md").read_text("utf-8").replace("**", "")
+    for part, tallied in zip(text.split("outside the tally:"), (True, False), strict=True):
+        rows = re.findall(r"^\| (\d+) \| [^|]* \| ([^|]*) \|", part, re.M)
+        assert rows == [(str(c.number), c.verdict) for c in judged if c.tallied == tallied]
+
+
+def test_the_table_of_the_memory_is_that_of_the_stored_trials(stored):
+    whole = Polynomial.hio(50, c_R=0.2)
+    steps = {
+        "random m alone": 2 * (PartHIO(50, nu=0.5) + ER(20)),
+        "its m alone": PartHIO(130, relaxation=1.02) + ER(10),
+        "all but their m": 2
+        * (PartPolynomial(50, whole.c_S, whole.c_A, whole.c_R, False) + ER(20)),
+        "descent alone": 2 * (HIO(50) + Descend(20)),
+    }
+    for method, step in steps.items():
+        rows = [int(row["solved"]) for row in table("memory") if row["method"] == method]
+        assert rows == on_each(stored, step)
+
+
+def test_the_table_of_blocks_is_that_of_the_stored_trials(stored):
+    problems = {"128": paper.problems(128), "256": stored.problems}
+    for row in table("blocks")[::5]:
+        step = HIO(int(row["hio"]), float(row["beta"]), float(row["nu"])) + ER(int(row["er"]))
+        size = int(row["blocks"]), int(row["trials"])
+        run = study(stored, problems[row["size"]][row["object"]], step, *size, measure_on="iterate")
+        assert run.solved == int(row["solved"])
 
 
 def test_the_index_says_what_each_stored_file_is_and_who_uses_it():
@@ -307,7 +329,7 @@ def test_the_index_says_what_each_stored_file_is_and_who_uses_it():
     assert sorted(row["file"] for row in rows) == sorted(
         p.name for p in STORED_TRIALS.glob("*.csv")
     )
-    assert [row["file"] for row in rows if row["notebooks"] and row["object"] == "unnamed"] == []
+    assert [row["file"] for row in rows if not row["notebooks"] or row["object"] == "unnamed"] == []
 
 
 @pytest.mark.parametrize("number", range(3, 9))
