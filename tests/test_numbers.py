@@ -270,7 +270,7 @@ def unexplained(text, quotes, given):
     labels = (
         r"(?i:figs?\.|notebook|claims?|rules?|object|power|powers) \d[\d.]*((,| and| to) \d[\d.]*)*"
     )
-    text = re.sub(rf"`[^`]*`|\$[^$]*\$|{labels}", " ", text)
+    text = re.sub(rf"`[^`]*`|\$[^$]*\$|ducc0|{labels}", " ", text)
     return set(re.findall(r"\d+(?:[.,]\d+)*", text)) - set(given.split())
 
 
