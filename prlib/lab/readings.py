@@ -77,8 +77,8 @@ class Replication:
             lambda: claims.claim_11(self.long()),
             self._claim_12,
             lambda: claims.claim_13(self.varied("beta", 0.5, 0.7, 0.85, 1)),
-            lambda: claims.claim_14({name: self.fixed(name) for name in (ONE, TWO)}),
-            lambda: claims.claim_15({name: self.fixed(name) for name in BETA}),
+            lambda: claims.claim_14({ONE: self.fixed(ONE, 1, 1.02), TWO: self.fixed(TWO, 1.01)}),
+            lambda: claims.claim_15({name: self.fixed(name, 0.88, 1.12) for name in BETA}),
             lambda: claims.claim_16({name: self.polynomial(name) for name in BETA}),
             lambda: claims.claim_17(self.problems[ONE]),
             self._claim_18,
@@ -103,8 +103,8 @@ class Replication:
         changes: dict[float, Any] = {value: {parameter: value} for value in values}
         return self.run(ONE, {v: 2 * (replace(search, **c) + ER(20)) for v, c in changes.items()})
 
-    def fixed(self, name: str) -> dict[float, Study]:
-        schedules = {lam: HIO(130, relaxation=lam) + ER(10) for lam in FIXED[name]}
+    def fixed(self, name: str, *values: float) -> dict[float, Study]:
+        schedules = {lam: HIO(130, relaxation=lam) + ER(10) for lam in values or FIXED[name]}
         return self.run(name, schedules, self.steps)
 
     def polynomial(self, name: str) -> dict[str, Study]:
